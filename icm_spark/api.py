@@ -6,8 +6,10 @@ import os
 from dataclasses import asdict
 from typing import Any
 
+from icm_spark.algorithms.certificate import Certificate
 from icm_spark.algorithms.greedy import Rules
-from icm_spark.algorithms.ris import certify_seeds
+from icm_spark.algorithms.proof import Ceiling, tighten
+from icm_spark.algorithms.ris import ceiling_for, ceiling_near
 from icm_spark.campaign import defaults
 from icm_spark.campaign.campaign import Campaign
 from icm_spark.campaign.choice import Choice, choose, work_of
@@ -31,12 +33,13 @@ def select_seeds(network: Network, k: int | None = None, **options: Any) -> Sele
     algorithm = defaults.algorithm_for(prepared, chosen)
     chosen = chosen.model_copy(update={"algorithm": algorithm})
     estimating = ["estimate"] if chosen.eval_samples != 0 or chosen.target_coverage else []
+    estimating += ["sets"] if chosen.certify or chosen.min_ratio else []
     campaign = Campaign(prepared, chosen, *work_of(algorithm), *estimating)
     choice = choose(campaign, chosen)
     body = {
         "seeds": _seed_rows(campaign, choice),
         **_score(choice, chosen.informed_weight),
-        "certificate": asdict(choice.certificate) if choice.certificate else None,
+        "certificate": _told(choice.certificate),
     }
     campaign.record.settled["samples"] = choice.samples
     summary = campaign.record.summary("select", body)
@@ -60,11 +63,14 @@ def evaluate(network: Network, seeds: Any, **options: Any) -> Evaluation:
         raise InputError("--seeds names no node. Give at least one.")
     estimate = campaign.measure([ids])[-1].estimate(chosen.informed_weight)
     certificate = None
-    if chosen.certify:
+    if chosen.certify or chosen.min_ratio:
         with campaign.record.phase("certify"):
             numbers = listed.positions.tolist()
-            problem = campaign.on_sets(Rules(campaign.terms.eligible()), chosen.informed_weight)
-            certificate = asdict(certify_seeds(problem, numbers))
+            rules = Rules(campaign.terms.eligible())
+            problem = campaign.on_sets(rules, chosen.informed_weight, chosen.samples)
+            ceiling = ceiling_for(problem, len(numbers))
+            found = ceiling.certificate(ceiling.met_by(numbers))
+            certificate = _told(tighten(ceiling, found, numbers, swap=False)[1])
     nodes = enumerate(campaign.network.outward(ids), 1)
     body = {
         "seeds": [{"rank": rank, "node": node, "gain": None} for rank, node in nodes],
@@ -91,11 +97,13 @@ def compare(network: Network, k: int, algorithms: Any = None, **options: Any) ->
         log.warning("celf is slow on a graph this large. --algorithms can name ris in its place.")
     weights = list(dict.fromkeys(chosen.informed_weight))
     runs: list[dict[str, Any]] = []
+    choices: list[tuple[float | None, Choice]] = []
     for algorithm in dict.fromkeys(chosen.algorithms):
         for weight in weights if algorithm in SAMPLED else [None]:
             own = {"algorithm": algorithm, "informed_weight": weight or 0}
             before = campaign.record.seconds.get("select", 0)
-            choice = choose(campaign, SelectOptions.take({**chosen.given(), **own}))
+            choice = choose(campaign, SelectOptions.take({**chosen.given(), **own}), alone=False)
+            choices.append((weight, choice))
             several = weight is not None and len(weights) > 1
             runs.append(
                 {
@@ -108,6 +116,14 @@ def compare(network: Network, k: int, algorithms: Any = None, **options: Any) ->
                     "scores": [{"informed_weight": w, **_score(choice, w)} for w in weights],
                 }
             )
+    with campaign.record.phase("certify"):
+        for place, weight in enumerate(weights):
+            ceiling = _shared_ceiling(
+                campaign, len(choices[0][1].ids), weight, [c for w, c in choices if w == weight]
+            )
+            for run, (_, choice) in zip(runs, choices, strict=True):
+                met = ceiling.met_by(campaign.network.positions(choice.ids))
+                run["scores"][place]["certificate"] = _told(ceiling.certificate(met))
     sets = [{seed["node"] for seed in run["seeds"]} for run in runs]
     overlap = {
         "labels": [run["label"] for run in runs],
@@ -115,6 +131,22 @@ def compare(network: Network, k: int, algorithms: Any = None, **options: Any) ->
     }
     summary = campaign.record.summary("compare", {"runs": runs, "overlap": overlap})
     return Comparison(summary, _origin(campaign))
+
+
+def _shared_ceiling(campaign: Campaign, k: int, weight: float, tailored: list[Choice]) -> Ceiling:
+    """The one bound for a λ. `tailored` holds the runs that were chosen for it."""
+    if found := next((choice.ceiling for choice in tailored if choice.ceiling), None):
+        return found
+    problem = campaign.on_sets(Rules(campaign.terms.eligible()), weight, None)
+    if tailored:
+        return ceiling_near(problem, campaign.network.positions(tailored[0].ids))
+    return ceiling_for(problem, k)
+
+
+def _told(certificate: Certificate | None) -> dict[str, Any] | None:
+    if certificate and certificate.shortfall:
+        log.warning("--min-ratio is out of reach: %s", certificate.shortfall)
+    return asdict(certificate) if certificate else None
 
 
 def _origin(campaign: Campaign) -> Origin:

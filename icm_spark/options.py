@@ -245,10 +245,14 @@ class ModelOptions(Options):
         le=limits.MAX_SETS,
     )
     epsilon: float = _accuracy(
-        "SHARE", 0.01, "For ris: the relative sampling error to aim for.", gt=0, lt=1
+        "SHARE",
+        0.01,
+        "For ris and the certificate: the relative sampling error to aim for.",
+        gt=0,
+        lt=1,
     )
     delta: float = _accuracy(
-        "CHANCE", 0.01, "For ris: the chance that the certificate is wrong.", gt=0, lt=1
+        "CHANCE", 0.01, "The chance that the certificate is wrong.", gt=0, lt=1
     )
     ris_memory: Size = _spark("SIZE", 512 << 20, "The driver's memory for reverse-reachable sets.")
     worker_memory: Size | None = _spark(
@@ -265,9 +269,20 @@ class WeightOptions(Options):
     )
 
 
-class EvaluateOptions(ModelOptions, WeightOptions):
-    certify: bool = _accuracy("", False, "Also bound the seeds' share of the optimum.")
+class ProofOptions(Options):
+    certify: bool = _accuracy(
+        "", False, "Bound the seeds' share of the optimum, where that is not done anyway."
+    )
+    min_ratio: float | None = _accuracy(
+        "SHARE",
+        None,
+        "Go on until this share of the optimum is certified, or exit with 3.",
+        gt=0,
+        lt=1,
+    )
 
+
+class EvaluateOptions(ModelOptions, WeightOptions, ProofOptions):
     @checked(mode="after")
     def _has_samples(self) -> "EvaluateOptions":
         if self.eval_samples == 0:
@@ -298,7 +313,7 @@ class ChoiceOptions(ModelOptions):
             raise ValueError(f"--samples is limited to {limits.MAX_SAMPLES:,} for {algorithm}.")
 
 
-class SelectOptions(ChoiceOptions, WeightOptions):
+class SelectOptions(ChoiceOptions, WeightOptions, ProofOptions):
     algorithm: Algorithm | None = _campaign(
         "", None, "How to choose. By default celf up to 500,000 edges or with --samples, else ris."
     )

@@ -130,7 +130,7 @@ class _SeedSet(Result):
 
 
 class Selection(_SeedSet):
-    """`seeds` in the order picked, their `gains`, the `estimate`, and for ris a `certificate`."""
+    """`seeds` in the order picked, their `gains`, the `estimate` and the `certificate`."""
 
     @property
     def gains(self) -> list[float]:

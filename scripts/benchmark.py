@@ -2,8 +2,8 @@
 
     ICM_SPARK_GRAPHS=FOLDER python scripts/benchmark.py [ROW ...]
 
-Needs the `benchmark` extra, and a folder with wiki-Vote.txt, soc-Slashdot0902.txt.gz and
-reference.json with the graphs it names. Run it on an idle machine.
+Needs the `benchmark` extra, and a folder with wiki-Vote.txt, soc-Slashdot0902.txt.gz,
+twitter_combined.txt.gz and reference.json with the graphs it names. Run it on an idle machine.
 """
 
 import argparse
@@ -15,17 +15,18 @@ import traceback
 from importlib.metadata import version
 from pathlib import Path
 
-from bench import command_rows, scale_rows, warm_rows
+from bench import command_rows, proof_rows, scale_rows, warm_rows
 from bench.setting import Setting
 
 from icm_spark import limits
 
-USUAL = {**warm_rows.ROWS, **command_rows.ROWS, **scale_rows.ROWS}
-ROWS = {**USUAL, **scale_rows.OPT_IN}
+WARM = {**warm_rows.ROWS, **proof_rows.WARM}
+USUAL = {**WARM, **proof_rows.ROWS, **command_rows.ROWS, **scale_rows.ROWS}
+ROWS = {**USUAL, **proof_rows.SUBSIM, **scale_rows.OPT_IN}
 
 
 def parse_arguments() -> argparse.Namespace:
-    listing = "\n".join(f"  {name:15}{row.__doc__}" for name, row in ROWS.items())
+    listing = "\n".join(f"  {name:18}{row.__doc__}" for name, row in ROWS.items())
     parser = argparse.ArgumentParser(
         description=__doc__,
         epilog=f"rows:\n{listing}",
@@ -40,12 +41,15 @@ def parse_arguments() -> argparse.Namespace:
     )
     add("--peer-seconds", type=float, default=25, help="extrapolate a peer's pass after this long")
     add("--scale-edges", type=int, nargs=2, default=[5_000_000, 50_000_000], metavar="EDGES")
-    add("--worker-memory", default="1g", help="the budget in the scale-celf row")
+    add("--subsim", type=Path, metavar="BINARY", help="your build of qtguo/subsim, for its rows")
     add("--scratch", type=Path, help="keep the generated graphs in this folder, and reuse them")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.rows if name not in ROWS]:
         parser.error(f"no row {unknown[0]!r}; the rows are {', '.join(ROWS)}")
-    arguments.rows = [name for name in ROWS if name in (arguments.rows or USUAL)]
+    usual = [*USUAL, *(proof_rows.SUBSIM if arguments.subsim else ())]
+    arguments.rows = [name for name in ROWS if name in (arguments.rows or usual)]
+    if not arguments.subsim and proof_rows.SUBSIM.keys() & arguments.rows:
+        parser.error("the subsim rows need --subsim BINARY")
     needs_graphs = any(not name.startswith("scale") for name in arguments.rows)
     if needs_graphs and not os.environ.get("ICM_SPARK_GRAPHS"):
         parser.error("set ICM_SPARK_GRAPHS to the folder of graphs")
@@ -69,10 +73,10 @@ def main() -> int:
             scratch=(arguments.scratch or Path(temporary)).resolve(),
             peer_seconds=arguments.peer_seconds,
             scale_edges=tuple(arguments.scale_edges),
-            worker_memory=arguments.worker_memory,
+            subsim=arguments.subsim and arguments.subsim.resolve(),
         )
         for name in arguments.rows:
-            if name not in warm_rows.ROWS:
+            if name not in WARM:
                 setting.stop_spark()
             try:
                 for line in ROWS[name](setting):

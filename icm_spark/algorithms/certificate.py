@@ -1,6 +1,7 @@
 """How many reverse-reachable sets to draw, and what can then be proved about the seeds.
 
-The two tail bounds are those of OPIM-C (Tang, Tang, Xiao and Yuan, SIGMOD 2018).
+Two collections of sets bound the seeds from below and the optimum from above, as in OPIM-C (Tang,
+Tang, Xiao and Yuan, SIGMOD 2018).
 """
 
 import math
@@ -19,6 +20,10 @@ class Certificate:
 
     ratio: float
     confidence: float
+    ceiling: float | None = None
+    """With the same probability, no allowed seeds reach more than this W."""
+    shortfall: str | None = None
+    """Why `ratio` is below --min-ratio, if it is."""
 
 
 def sets_to_meet(seeds: int, epsilon: float, delta: float) -> float:
@@ -41,7 +46,7 @@ def most_met(k: int, given: int, greedy: int, counts: Array) -> float:
 
 
 def certified_ratio(met: int, best: float, sets: int, delta: float) -> float:
-    """A lower bound on W(seeds) / W(optimum) that fails with probability at most `delta`.
+    """OPIM-C's bound on W(seeds) / W(optimum), by which `ris` judges whether its sample is enough.
 
     `met` counts the sets that the seeds meet among `sets` that played no part in choosing them.
     `best` is `most_met` on another collection of the same size.
@@ -50,3 +55,29 @@ def certified_ratio(met: int, best: float, sets: int, delta: float) -> float:
     lower = max(0.0, (math.sqrt(met + 2 * a / 9) - math.sqrt(a / 2)) ** 2 - a / 18) if met else 0.0
     upper = min(sets, (math.sqrt(best + a / 2) + math.sqrt(a / 2)) ** 2)
     return min(1.0, lower / upper)
+
+
+def chance_beyond(met: float, sets: int, delta: float, edge: float) -> float:
+    """The chance furthest towards `edge`, 0 or 1, that `met` of `sets` leaves plausible.
+
+    The true chance lies beyond it with probability at most `delta`, by the binomial tail itself.
+    """
+    hits = min(math.floor(met + 1e-6), sets)
+    if edge:
+        return 1 - chance_beyond(sets - hits, sets, delta, 0.0)
+    low, high = 0.0, hits / sets
+    for _ in range(40 if hits else 0):
+        middle = (low + high) / 2
+        low, high = (middle, high) if _tail(hits, sets, middle) <= delta else (low, middle)
+    return low
+
+
+def _tail(hits: int, sets: int, chance: float) -> float:
+    """A little more than the probability of `hits` or more, which is above the mean."""
+    ways = math.lgamma(sets + 1) - math.lgamma(hits + 1) - math.lgamma(sets - hits + 1)
+    first = math.exp(ways + hits * math.log(chance) + (sets - hits) * math.log1p(-chance))
+    more = np.arange(hits, min(hits + 3 * math.isqrt(min(hits, sets - hits)) + 8, sets) + 1)
+    ratios = (sets - more) / (more + 1) * (chance / (1 - chance))
+    terms = np.cumprod(ratios)
+    # The ratios fall, so a geometric series bounds the rest. The margin covers rounding.
+    return first * float(1 + terms[:-1].sum() + terms[-1] / (1 - ratios[-1])) * 1.0001

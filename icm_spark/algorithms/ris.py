@@ -2,42 +2,25 @@
 
 1. Small pilots find how many reverse-reachable sets it takes for the seeds to meet enough of them.
 2. Greedy covers that many sets.
-3. As many other sets, which chose nothing, certify the seeds. If they fall short, the size doubles.
+3. Those sets bound the optimum, and as many others, which chose nothing, bound the seeds.
+4. If even greedy's own share is not certified, the size doubles.
 """
 
 import itertools
 import logging
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, Protocol
-
-import numpy as np
 
 from icm_spark.algorithms import certificate
 from icm_spark.algorithms.certificate import GREEDY_SHARE, Certificate
-from icm_spark.algorithms.greedy import Gains, Pick, Rules, lazy_greedy
-from icm_spark.algorithms.set_gains import Forecast, SetGains, Sets
+from icm_spark.algorithms.greedy import Gains, Pick, lazy_greedy
+from icm_spark.algorithms.proof import MOST_SETS, NOBODY, Ceiling, Problem, ceiling_from
+from icm_spark.algorithms.set_gains import Forecast, SetGains
 
 log = logging.getLogger("icm_spark")
 
-MOST_SETS = 1 << 25
-"""The most that automatic sizing draws. --samples can ask for more."""
 _FIRST_PILOT = 1 << 15
-_NOBODY = np.empty(0, np.int32)
-
-
-@dataclass(frozen=True)
-class Problem:
-    """What `ris` is asked, and how closely."""
-
-    draw: Callable[[str, int], Sets]
-    """That many sets for a purpose. Those for different purposes are independent."""
-    given: Sequence[int]
-    rules: Rules
-    samples: int | None
-    epsilon: float
-    delta: float
 
 
 class Goal(Protocol):
@@ -54,38 +37,58 @@ class Goal(Protocol):
 
 class Outcome(NamedTuple):
     picks: list[Pick]
-    samples: int
-    certificate: Certificate | None
+    ceiling: Ceiling
+    certificate: Certificate
 
 
 def ris(problem: Problem, goal: Goal) -> Outcome:
     """Choose seeds on reverse-reachable sets."""
     size, forecast = _size(problem, goal.take)
-    # If the sample may grow, each attempt gets half of the chance of error that is left.
-    risk = problem.delta if problem.samples else problem.delta / 2
+    # The attempts' chances of error add up to δ. Nearly every run ends with the first.
+    risks = (
+        problem.delta * (0.2 / 2**attempt if attempt else 0.8) for attempt in itertools.count()
+    )
+    doubt = problem.delta / 2
     while True:
         fresh = _gains_on(problem, "selection", size, forecast)
         gains = fresh()
         picks = goal.reach(gains, fresh, size)
-        if goal.k is None:
-            return Outcome(picks, size, None)  # the bound holds for a fixed number of seeds
-        ratio = _certify(problem, size, gains, picks, [pick.node for pick in picks], risk)
-        if ratio >= GREEDY_SHARE - problem.epsilon or problem.samples or size >= MOST_SETS:
-            return Outcome(picks, size, Certificate(ratio, 1 - problem.delta))
-        size, risk = min(2 * size, MOST_SETS), risk / 2
+        seeds = [pick.node for pick in picks]
+        known = _greedy_bound(problem, size, gains, picks) if goal.k else math.inf
+        del gains
+        ceiling = ceiling_from(problem, size, next(risks), seeds, known)
+        met = ceiling.met_by(seeds)
+        enough = not goal.k or (
+            certificate.certified_ratio(met, known, size, doubt) >= GREEDY_SHARE - problem.epsilon
+        )
+        if enough or problem.samples or size >= MOST_SETS:
+            return Outcome(picks, ceiling, ceiling.certificate(met))
+        size, doubt = min(2 * size, MOST_SETS), doubt / 2
 
 
-def certify_seeds(problem: Problem, seeds: Sequence[int]) -> Certificate:
-    """Compare anybody's seeds with the best possible set of their size."""
+def ceiling_for(problem: Problem, k: int) -> Ceiling:
+    """A ceiling for any k seeds, however poor those in hand: greedy finds good ones first."""
 
     def take(picks: Iterator[Pick]) -> list[Pick]:
-        return list(itertools.islice(picks, len(seeds)))
+        return list(itertools.islice(picks, k))
 
     size, forecast = _size(problem, take)
     gains = _gains_on(problem, "selection", size, forecast)()
-    greedy = take(lazy_greedy(gains, problem.rules))
-    ratio = _certify(problem, size, gains, greedy, seeds, problem.delta)
-    return Certificate(ratio, 1 - problem.delta)
+    picks = take(lazy_greedy(gains, problem.rules))
+    known = _greedy_bound(problem, size, gains, picks)
+    return ceiling_from(problem, size, problem.delta, [pick.node for pick in picks], known)
+
+
+def ceiling_near(problem: Problem, seeds: Sequence[int]) -> Ceiling:
+    """A ceiling from seeds that are good already. Their sets stop early, so this is quick."""
+    size = _FIRST_PILOT
+    wanted = certificate.sets_to_meet(len(seeds), problem.epsilon, problem.delta)
+    while True:
+        met = problem.draw("pilot", size).scan([*problem.given, *seeds], NOBODY).met
+        needed = min(math.ceil(size * wanted / max(met, 1)), MOST_SETS)
+        if needed <= 32 * size:
+            return ceiling_from(problem, needed, problem.delta, seeds)
+        size = needed // 16
 
 
 def _size(
@@ -124,21 +127,12 @@ def _gains_on(
     return lambda: SetGains(problem.draw(purpose, size), problem.given, forecast)
 
 
-def _certify(
-    problem: Problem,
-    size: int,
-    gains: SetGains,
-    greedy: Sequence[Pick],
-    seeds: Sequence[int],
-    delta: float,
-) -> float:
-    """The share of the optimum that `seeds` reach, given greedy's picks on `gains`."""
+def _greedy_bound(problem: Problem, size: int, gains: SetGains, greedy: Sequence[Pick]) -> float:
+    """Greedy's own bound on the sets that as many seeds could meet."""
     sets, picked = problem.draw("selection", size), [pick.node for pick in greedy]
-    given = sets.scan(problem.given, _NOBODY).met if problem.given else 0
+    given = sets.scan(problem.given, NOBODY).met if problem.given else 0
     met = given + sum(round(pick.gain / gains.unit) for pick in greedy)
     counts = gains.bound
     if not gains.exact.all():
-        counts = sets.scan([*problem.given, *picked], _NOBODY).counts
-    best = certificate.most_met(len(picked), given, met, counts[problem.rules.eligible])
-    held_out = problem.draw("certificate", size).scan([*problem.given, *seeds], _NOBODY).met
-    return certificate.certified_ratio(held_out, best, size, delta)
+        counts = sets.scan([*problem.given, *picked], NOBODY).counts
+    return certificate.most_met(len(picked), given, met, counts[problem.rules.eligible])

@@ -45,6 +45,14 @@ class Sets(Protocol):
     def challenge(self, favourite: int, pool: Array | None) -> tuple[Scan, Array]:
         """A scan with one seed, and each node's count among some whole sets that hold that seed."""
 
+    def near(
+        self, given: Sequence[int], chosen: Sequence[int], pool: Array | None, room: int | None
+    ) -> Scan:
+        """A scan that also keeps the sets, unless large, that exactly one of `chosen` meets.
+
+        With `room`, that many memberships are sure to fit.
+        """
+
 
 class Forecast(NamedTuple):
     """What other sets have shown, as the share of them that held each node. It only saves time."""

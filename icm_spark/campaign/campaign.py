@@ -8,7 +8,7 @@ from typing import Any
 from icm_spark import limits
 from icm_spark.algorithms import estimation
 from icm_spark.algorithms.greedy import Rules
-from icm_spark.algorithms.ris import Problem
+from icm_spark.algorithms.proof import Problem
 from icm_spark.campaign.defaults import eval_samples_for
 from icm_spark.campaign.reach import Reach
 from icm_spark.campaign.record import Record
@@ -53,15 +53,23 @@ class Campaign:
         memory = options.worker_memory or cluster.worker_bytes(self.network.spark, shared)
         return replace(sampler, worker_memory=memory, worker_cache=options.worker_cache)
 
-    def on_sets(self, rules: Rules, informed_weight: float) -> Problem:
-        """This call, as `ris` sees it."""
+    def on_sets(self, rules: Rules, informed_weight: float, samples: int | None) -> Problem:
+        """This call, as `ris` and the certificate see it."""
         options = self.options
 
         def draw(purpose: str, size: int) -> ReverseSets:
             return ReverseSets(self.sampler, purpose, size, informed_weight, options.ris_memory)
 
         given = self.terms.given_positions
-        return Problem(draw, given, rules, options.samples, options.epsilon, options.delta)
+        return Problem(
+            draw,
+            given,
+            rules,
+            samples,
+            options.epsilon,
+            options.delta,
+            getattr(options, "min_ratio", None),
+        )
 
     def measure(self, steps: Sequence[Sequence[Any]]) -> list[Moments]:
         """The cascade on fresh samples after each step's ids are added to the given seeds."""

@@ -12,13 +12,15 @@ from icm_spark import limits
 from icm_spark.algorithms.celf import CelfGains, GreedyGains
 from icm_spark.algorithms.certificate import Certificate
 from icm_spark.algorithms.greedy import Gains, Pick, Rules, best_single, lazy_greedy
-from icm_spark.algorithms.ris import ris
+from icm_spark.algorithms.proof import Ceiling, tighten
+from icm_spark.algorithms.ris import ceiling_for, ceiling_near, ris
 from icm_spark.campaign.campaign import Campaign
 from icm_spark.degrees import heuristics
 from icm_spark.errors import InputError, count
 from icm_spark.estimates import Moments
 from icm_spark.options import CAMPAIGN_LISTS, SAMPLED, SelectOptions
 from icm_spark.outputs.checkpoint import Checkpoint
+from icm_spark.sampling.cascades import FreshCascades
 from icm_spark.sampling.sampler import LiveArcSamples
 from icm_spark.staging.shipping import digest
 
@@ -40,6 +42,8 @@ class Choice:
     moments: list[Moments] = field(default_factory=list)
     """The cascade with 0, 1, 2... of the seeds, if it has been measured."""
     passes: int | None = None
+    rules: Rules | None = None
+    ceiling: Ceiling | None = None
 
 
 def work_of(algorithm: str) -> list[str]:
@@ -47,17 +51,45 @@ def work_of(algorithm: str) -> list[str]:
     return ["sets" if algorithm == "ris" else "selection"] if algorithm in SAMPLED else []
 
 
-def choose(campaign: Campaign, options: SelectOptions) -> Choice:
-    """Choose seeds, and measure them on fresh samples unless that is turned off."""
+def choose(campaign: Campaign, options: SelectOptions, *, alone: bool = True) -> Choice:
+    """Choose seeds, and certify and measure them on fresh samples unless that is turned off.
+
+    Runs that are not `alone` share one ceiling, so the caller certifies them.
+    """
     campaign.terms.check_room(options.k)
     with campaign.record.phase("select"):
         if options.algorithm in SAMPLED:
             choice = _Sampled(campaign, options).choose()
         else:
             choice = _heuristic(campaign, options)
+    usual = choice.ceiling or (options.algorithm in SAMPLED and options.eval_samples != 0)
+    if alone and (usual or options.certify or options.min_ratio):
+        with campaign.record.phase("certify"):
+            _certify(campaign, options, choice)
     if options.eval_samples != 0 and not choice.moments:
         choice.moments = campaign.measure([[node] for node in choice.ids])
     return choice
+
+
+def _certify(campaign: Campaign, options: SelectOptions, choice: Choice) -> None:
+    seeds, sampled = campaign.network.positions(choice.ids), options.algorithm in SAMPLED
+    if choice.ceiling is None:
+        rules = choice.rules or Rules(campaign.terms.eligible())
+        problem = campaign.on_sets(rules, options.informed_weight, None)
+        choice.ceiling = (
+            ceiling_near(problem, seeds) if sampled else ceiling_for(problem, len(seeds))
+        )
+    found = choice.certificate or choice.ceiling.certificate(choice.ceiling.met_by(seeds))
+    better, choice.certificate = tighten(choice.ceiling, found, seeds, swap=sampled)
+    if list(better) != seeds:
+        log.info("Swapped %s to come nearer the optimum", count(len({*better} - {*seeds}), "seed"))
+        choice.ids = [campaign.network.graph.ids[node].as_py() for node in better]
+        steps = [campaign.terms.given_positions, *([node] for node in better)]
+        curve = FreshCascades(campaign.sampler, steps).reverse(range(choice.ceiling.size), "gains")
+        worth = [point.estimate(options.informed_weight).coverage for point in curve]
+        choice.gains, choice.moments = np.diff(worth).tolist(), []
+        costs = choice.ceiling.problem.rules.costs
+        choice.costs = None if costs is None else costs[list(better)].tolist()
 
 
 def _announce(rank: int, node: Any, gain: float, k: int | None) -> None:
@@ -101,11 +133,11 @@ class _Sampled:
         self._moments: list[Moments] = []
 
     def choose(self) -> Choice:
-        options, proof = self._options, None
+        options, proof, ceiling = self._options, None, None
         if options.algorithm == "ris":
-            picks, samples, proof = ris(
-                self._campaign.on_sets(self._rules, options.informed_weight), self
-            )
+            problem = self._campaign.on_sets(self._rules, options.informed_weight, options.samples)
+            picks, ceiling, proof = ris(problem, self)
+            samples = ceiling.size
         else:
             samples, weight = options.samples or DEFAULT_SAMPLES, options.informed_weight
             live = LiveArcSamples(self._campaign.sampler, samples, weight)
@@ -118,7 +150,17 @@ class _Sampled:
         nodes = [pick.node for pick in picks]
         costs = None if self._rules.costs is None else self._rules.costs[nodes].tolist()
         gains = [float(f"{pick.gain:.15g}") for pick in picks]
-        return Choice(self._named(picks), gains, samples, proof, costs, self._moments)
+        return Choice(
+            self._named(picks),
+            gains,
+            samples,
+            proof,
+            costs,
+            self._moments,
+            None,
+            self._rules,
+            ceiling,
+        )
 
     def reach(self, gains: Gains, fresh: Callable[[], Gains], samples: int) -> list[Pick]:
         made: list[Pick] = []

@@ -16,7 +16,7 @@ from icm_spark.errors import InputError, SetupError
 
 
 def run(arguments: Sequence[str]) -> int:
-    """Run the command. Returns 0, or 2 if the input or options are wrong, or else 1."""
+    """Run the command. Returns 0; 2 for wrong input or options; 3 short of --min-ratio; or 1."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # its encoding may lack an id's letters
     try:

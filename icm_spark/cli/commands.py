@@ -35,8 +35,8 @@ _LIGHT_BYTES = 16 << 20
 _LIGHT_FILES = 200
 
 
-def execute(command: str, values: dict[str, Any], *, as_json: bool) -> None:
-    """Run a command, and print its summary."""
+def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
+    """Run a command, and print its summary. Returns 3 if --min-ratio was not reached, else 0."""
     if command == "demo":
         command, values = "select", {**values, "edges": demo_edges(), "k": 10}
     paths = [*paths_among(values), values.get("output"), values.get("checkpoint")]
@@ -61,6 +61,7 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> None:
         print(json.dumps(summary, indent=2))
     else:
         tables.show(summary)
+    return 3 if (summary.get("certificate") or {}).get("shortfall") else 0
 
 
 def _is_light(command: str, values: dict[str, Any]) -> bool:

@@ -64,7 +64,7 @@ def _command(name: str) -> click.Command:
     summary, groups = COMMANDS[name]
     fields = fields_of(name)
 
-    def call(config: str | None = None, json: bool = False, **flags: Any) -> None:
+    def call(config: str | None = None, json: bool = False, **flags: Any) -> int:
         source = click.get_current_context().get_parameter_source
         flags = {key: flags[key] for key in flags if source(key) is ParameterSource.COMMANDLINE}
         values = read_job_file(config, list(fields)) if config else {}
@@ -78,7 +78,7 @@ def _command(name: str) -> click.Command:
 
         from icm_spark.cli.commands import execute  # slow to import, so not for --help
 
-        execute(name, values, as_json=json)
+        return execute(name, values, as_json=json)
 
     params: list[click.Parameter] = [flag_of(key, field) for key, field in fields.items()]
     if name != "demo":

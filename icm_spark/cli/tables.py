@@ -1,6 +1,5 @@
 """A summary as tables on standard output."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -11,6 +10,7 @@ from rich.text import Text
 
 from icm_spark.cli.console import printable
 from icm_spark.errors import count
+from icm_spark.report import facts
 
 
 def show(summary: dict[str, Any]) -> None:
@@ -67,11 +67,8 @@ def _estimate(console: Console, summary: dict[str, Any]) -> None:
             f"{_number(found['active'])} active + {summary['options']['informed_weight']:g} x "
             f"{_number(found['informed'])} informed ({count(found['samples'], 'fresh sample')})"
         )
-    if proof := summary["certificate"]:
-        console.print(
-            f"These seeds reach at least {math.floor(proof['ratio'] * 1000) / 10}% of the optimum, "
-            f"with probability {proof['confidence']:g}."
-        )
+    if summary["certificate"]:
+        console.print(facts.verdict(summary))
 
 
 def _comparison(console: Console, summary: dict[str, Any]) -> None:
@@ -81,10 +78,18 @@ def _comparison(console: Console, summary: dict[str, Any]) -> None:
     for run in runs:
         found = [score["estimate"] for score in run["scores"]]
         scores = [f"{_number(each['coverage'])} ± {_number(each['stderr'])}" for each in found]
+        shares = " / ".join(f"≥ {facts.share(score['certificate'])}" for score in run["scores"])
         rows.append(
-            [run["label"], found[0]["active"], found[0]["informed"], *scores, run["seconds"]]
+            [
+                run["label"],
+                found[0]["active"],
+                found[0]["informed"],
+                *scores,
+                shares,
+                run["seconds"],
+            ]
         )
-    _table(console, ["algorithm", "active", "informed", *weights, "seconds"], rows)
+    _table(console, ["algorithm", "active", "informed", *weights, "of the best", "seconds"], rows)
     labels, shared = summary["overlap"]["labels"], summary["overlap"]["shared"]
     rows = [[label, *row] for label, row in zip(labels, shared, strict=True)]
     _table(console, ["seeds in common", *labels], rows)

@@ -6,7 +6,7 @@ import numpy as np
 
 from icm_spark.kernels.bits import LANES, ONE, ZERO, below, lowest_bit, subkey
 from icm_spark.kernels.graph import Array, Forward
-from icm_spark.kernels.jit import kernel, prefetch
+from icm_spark.kernels.jit import lean, prefetch
 
 _WAVE = 256  # live arcs collected before any is followed
 
@@ -59,7 +59,7 @@ def new_search(graph: Forward) -> Search:
     return Search(*masks, *lists, *wave)
 
 
-@kernel
+@lean
 def draw(graph: Forward, block: Block, node: int) -> None:
     """Decide in which samples each of `node`'s out-arcs is live."""
     key = block.key[0]
@@ -73,7 +73,7 @@ def draw(graph: Forward, block: Block, node: int) -> None:
     block.drawn[node] = True
 
 
-@kernel
+@lean
 def spread(graph: Forward, block: Block, search: Search, sources: Array, lanes: Array) -> int:
     """Mark in `reached` what the sources would activate, each starting in its `lanes`.
 
@@ -127,7 +127,7 @@ def spread(graph: Forward, block: Block, search: Search, sources: Array, lanes: 
     return count
 
 
-@kernel
+@lean
 def inform(graph: Forward, block: Block, search: Search, reached_count: int) -> int:
     """Mark in `seen` what the reached nodes newly cover. Returns the length of `seen_nodes`."""
     start, target, covered = graph.start, graph.target, block.covered
@@ -158,7 +158,7 @@ def inform(graph: Forward, block: Block, search: Search, reached_count: int) -> 
     return count
 
 
-@kernel
+@lean
 def commit(value: Array, masks: Array, nodes: Array, into: Array, totals: Array) -> None:
     """Move the masks of `nodes` to `into`, and add their worth to each sample's total."""
     for node in nodes:

@@ -11,7 +11,7 @@ import numpy as np
 from icm_spark.kernels.bits import LANES, ONE, ZERO, lowest_bit, popcount
 from icm_spark.kernels.cascade import Block, Search, inform, spread
 from icm_spark.kernels.graph import Array, Forward
-from icm_spark.kernels.jit import kernel, prefetch
+from icm_spark.kernels.jit import kernel, lean, prefetch
 
 _AHEAD = 8  # how many nodes early a row of claims is fetched
 
@@ -71,7 +71,7 @@ def add_gains(
                 _tally(graph.value, masks, found, lanes, groups, table[plane, index - len(leaders)])
 
 
-@kernel
+@lean
 def _claim(
     value: Array, masks: Array, found: Array, claimed: Array, leaders: Array, bit: int, row: Array
 ) -> None:
@@ -95,7 +95,7 @@ def _claim(
             lanes &= lanes - ONE
 
 
-@kernel
+@lean
 def _tally(
     value: Array, masks: Array, found: Array, claimed: Array, leaders: Array, row: Array
 ) -> None:

@@ -12,17 +12,19 @@ import numpy as np
 
 from icm_spark.kernels.bits import CERTAIN, PRECISION, STEP, mix, subkey
 from icm_spark.kernels.graph import Array, Backward
-from icm_spark.kernels.jit import inlined, kernel, prefetch
+from icm_spark.kernels.jit import inlined, kernel, lean, prefetch
 
 SEED = 1
 """Role of a node at which a set is met."""
 POOL = 2
 """Role of a node whose memberships are wanted."""
+CHOSEN = SEED | POOL
+"""Role of a seed that is one hit, where a plain SEED is two."""
 SETS = 6
 """How many grow at once. Each marks its nodes with one of the other bits of their role."""
 
 IDLE, GROWING, GROWN = 0, 1, 2
-STATUS, HEAD, SIZE, FOUND, ROLES, ROOT, MET_AT = range(7)
+STATUS, HEAD, SIZE, FOUND, ROLES, ROOT, MET_AT, HITS = range(8)
 
 _WAVE = 64  # arcs drawn before any is followed
 _SMALL = 256  # in-degrees whose strides are remembered
@@ -33,7 +35,7 @@ class Growth(NamedTuple):
     """Set s so far is queue[s, :SIZE], expanded up to HEAD, and wave[s, :FOUND] joins it next."""
 
     role: Array  # uint8, nodes
-    sets: Array  # int64, SETS x 8: from STATUS to MET_AT. ROLES joins those of the set's nodes
+    sets: Array  # int64, SETS x 8: from STATUS to HITS. ROLES joins those of the set's nodes
     state: Array  # uint64, SETS: the random counter
     queue: Array  # int32
     wave: Array  # int64: nodes, or between two stages the arcs that lead from them
@@ -91,7 +93,7 @@ def begin(graph: Backward, growth: Growth, s: int, key: np.uint64, number: int) 
         prefetch(graph.source, graph.start[mix(subkey(key, number + 2)) % nodes])
     sets = growth.sets
     sets[s, STATUS], sets[s, FOUND], sets[s, ROOT] = GROWING, 1, root
-    sets[s, HEAD] = sets[s, SIZE] = sets[s, ROLES] = sets[s, MET_AT] = 0
+    sets[s, HEAD] = sets[s, SIZE] = sets[s, ROLES] = sets[s, MET_AT] = sets[s, HITS] = 0
     growth.state[s], growth.wave[s, 0] = state, root
     prefetch(growth.role, root)
 
@@ -113,9 +115,12 @@ def mark_of(s: int) -> Any:
     return np.uint8(4 << s)
 
 
-@kernel
-def grow(graph: Backward, growth: Growth, stretch: int) -> None:
-    """Grow until a set is GROWN: whole, or `stretch` times the size at which it met a SEED."""
+@lean
+def grow(graph: Backward, growth: Growth, stretch: int, patience: int) -> None:
+    """Grow until a set is GROWN: it is whole, or has two hits, or has had one for long enough.
+
+    That is at `stretch` times the size at which it was hit, or `patience` nodes if that is more.
+    """
     start, source, high, peak, row_start, _ = graph
     role, sets, states, queue, wave, coins, tops, strides = growth
     threshold, by_degree = len(peak) == 0, len(high) == 0
@@ -124,7 +129,7 @@ def grow(graph: Backward, growth: Growth, stretch: int) -> None:
         for s in range(SETS):
             if sets[s, STATUS] != GROWING:
                 continue
-            size, roles, mark = np.uint64(sets[s, SIZE]), sets[s, ROLES], mark_of(s)
+            size, roles, mark = np.uint64(sets[s, SIZE]), 0, mark_of(s)
             for index in range(sets[s, FOUND]):
                 node = np.uint32(wave[s, index])
                 before = role[node]
@@ -134,10 +139,15 @@ def grow(graph: Backward, growth: Growth, stretch: int) -> None:
                 prefetch(start, np.int64(node))
                 if not (by_degree or threshold):
                     prefetch(peak, np.int64(node))
-            sets[s, SIZE], sets[s, ROLES], sets[s, FOUND] = size, roles, 0
-            if roles & SEED and not sets[s, MET_AT]:
+            for index in range(sets[s, SIZE], np.int64(size) if roles & SEED else 0):
+                held = role[np.uint32(queue[s, index])] & CHOSEN
+                sets[s, HITS] += (held == CHOSEN) + 2 * (held == SEED)
+            sets[s, SIZE], sets[s, FOUND] = size, 0
+            sets[s, ROLES] |= roles
+            if sets[s, HITS] and not sets[s, MET_AT]:
                 sets[s, MET_AT] = size
-            if 0 < stretch * sets[s, MET_AT] <= size or sets[s, HEAD] == sets[s, SIZE]:
+            tired = sets[s, HITS] and max(stretch * sets[s, MET_AT], patience) <= sets[s, SIZE]
+            if tired or sets[s, HITS] > 1 or sets[s, HEAD] == sets[s, SIZE]:
                 sets[s, STATUS], grown = GROWN, True
 
         for s in range(SETS):

@@ -8,20 +8,29 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.cpu import CPUTargetOptions
 from numba.extending import intrinsic
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, and keep the machine code on disk where that is possible.
 
     `njit(cache=True)` fails when no cache folder is writable, and so can a module inside a zip.
     There the kernel is compiled once per process instead.
     """
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if os.path.isfile(function.__code__.co_filename) and hasattr(compiled, "enable_caching"):
         with contextlib.suppress(RuntimeError, OSError):
             compiled.enable_caching()
     return compiled
+
+
+def lean(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, and so need not count references to the arrays it passes.
+
+    That is two fifths of the time of a small reverse set. The option is not a public one.
+    """
+    return kernel(function, **({"_nrt": False} if hasattr(CPUTargetOptions, "_nrt") else {}))
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -12,6 +12,7 @@ from icm_spark.kernels.graph import Array, Backward
 from icm_spark.kernels.growth import (
     GROWN,
     HEAD,
+    HITS,
     IDLE,
     POOL,
     ROLES,
@@ -26,12 +27,12 @@ from icm_spark.kernels.growth import (
     mark_of,
     uniform,
 )
-from icm_spark.kernels.jit import kernel, prefetch
+from icm_spark.kernels.jit import kernel, lean, prefetch
 
 _SET_COST = 4  # starting a set takes about as long as visiting this many nodes
 
 
-@kernel
+@lean
 def sample_sets(
     graph: Backward,
     growth: Growth,
@@ -42,6 +43,7 @@ def sample_sets(
     counts: Array,
     members: Array,
     stretch: int,
+    patience: int,
     beside: Array,
 ) -> tuple[int, int]:
     """Generate sets first:stop. Returns how many meet a seed, and how much of `members` is used.
@@ -50,7 +52,8 @@ def sample_sets(
     nodes in each, a set's last one stored as ~v. If that outgrows `members`, the size is -1.
 
     A set that meets a seed grows on to `stretch` times its size then. If it is whole by that time,
-    beside[v] counts it for each of its nodes.
+    beside[v] counts it for each of its nodes. With `patience`, a whole set that one CHOSEN node
+    alone meets is treated as if it met none.
     """
     role, sets, queue = growth.role, growth.sets, growth.queue
     met = used = 0
@@ -61,12 +64,14 @@ def sample_sets(
                 size, before, mark = sets[s, SIZE], used, mark_of(s)
                 for index in range(size):
                     role[np.uint32(queue[s, index])] ^= mark
-                met += sets[s, ROLES] & SEED
-                if stretch > 1 and sets[s, ROLES] & SEED and sets[s, HEAD] == size:
+                once = sets[s, HITS] == 1 and sets[s, HEAD] == size
+                dropped = sets[s, HITS] > 0 and not (once and patience > 0)
+                met += dropped
+                if stretch > 1 and once:
                     for index in range(size):
                         prefetch(beside, np.int64(queue[s, min(index + 24, size - 1)]))
                         beside[np.uint32(queue[s, index])] += 1
-                for index in range(0 if sets[s, ROLES] & SEED else size):
+                for index in range(0 if dropped else size):
                     prefetch(counts, np.int64(queue[s, min(index + 24, size - 1)]))
                     node = np.uint32(queue[s, index])
                     counts[node] += 1
@@ -88,7 +93,7 @@ def sample_sets(
                     add_informers(graph, growth, s)
         if not left:
             return met, used
-        grow(graph, growth, stretch)
+        grow(graph, growth, stretch, patience)
 
 
 @kernel
@@ -135,7 +140,7 @@ def rank_sets(
                 number += 1
         if done == number:
             return number - first, visited
-        grow(graph, growth, np.int64(1))
+        grow(graph, growth, np.int64(1), np.int64(0))
 
 
 @kernel

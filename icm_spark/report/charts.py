@@ -84,7 +84,8 @@ def _seed_set(figure: Figure, summary: Summary) -> None:
     curve = summary.get("curve")
     if curve:
         axes = figure.add_subplot(1, 2 if gains else 1, 1)
-        _coverage(axes, curve, facts.informed_weights(summary)[0])
+        ceiling = (summary.get("certificate") or {}).get("ceiling")
+        _coverage(axes, curve, facts.informed_weights(summary)[0], ceiling)
     if gains:
         axes = figure.add_subplot(1, 2, 2) if curve else figure.add_subplot()
         _gains(axes, gains, facts.gain_name(summary))
@@ -93,7 +94,9 @@ def _seed_set(figure: Figure, summary: Summary) -> None:
         _split(figure.add_subplot(), summary.get("estimate"))
 
 
-def _coverage(axes: Axes, curve: Sequence[Summary], informed_weight: float) -> None:
+def _coverage(
+    axes: Axes, curve: Sequence[Summary], informed_weight: float, ceiling: float | None
+) -> None:
     k, active, informed, coverage = _columns(curve, "k", "active", "informed", "coverage")
     if len(k) <= 12:
         axes.bar(k, active, 0.7, color=ACTIVE, label="Active")
@@ -104,9 +107,11 @@ def _coverage(axes: Axes, curve: Sequence[Summary], informed_weight: float) -> N
         )
     label = f"W at λ = {informed_weight:g}"
     axes.plot(k, coverage, color=INK, marker="o" if len(k) <= 12 else "", ms=4, label=label)
+    if ceiling:
+        axes.axhline(ceiling, color=_COLORS[1], ls="--", lw=1.2, label="Ceiling")
     _frame(axes, "Coverage against k", "Seeds (k)", int(k[-1]))
-    axes.set_ylim(0, 1.18 * (active + informed).max() or 1)
-    axes.legend(loc="upper left", ncols=3, columnspacing=1.2, handlelength=1.4)
+    axes.set_ylim(0, 1.18 * max((active + informed).max(), ceiling or 0) or 1)
+    axes.legend(loc="upper left", ncols=4, columnspacing=1.0, handlelength=1.4)
 
 
 def _gains(axes: Axes, gains: Sequence[float], title: str) -> None:

@@ -3,6 +3,8 @@
 import math
 from typing import Any, NamedTuple
 
+from icm_spark.errors import count
+
 Summary = dict[str, Any]
 
 _SCORES = {
@@ -70,3 +72,25 @@ def number(value: float | None) -> str:
     if value == 0 or abs(value) >= 10 or not math.isfinite(value):
         return f"{value:,.1f}"
     return f"{value:.2f}" if abs(value) >= 0.1 else f"{value:.3g}"
+
+
+def share(certificate: Summary) -> str:
+    """A certified ratio, rounded down."""
+    return f"{math.floor(certificate['ratio'] * 1000) / 10}%"
+
+
+def verdict(summary: Summary) -> str:
+    """The certificate in plain words."""
+    proof, options = summary["certificate"], summary.get("options", {})
+    rivals = f"No {count(len(summary['seeds']), 'seed')}"
+    if options.get("budget") is not None:
+        rivals = "No seeds within this budget"
+    if options.get("candidates") or options.get("exclude"):
+        rivals += " among those allowed"
+    text = f"These seeds reach at least {share(proof)} of the best possible coverage"
+    text += f", with {100 * proof['confidence']:g}% confidence."
+    if proof.get("ceiling") is not None:
+        text += f" {rivals} could reach more than {number(proof['ceiling'])}."
+    if proof.get("shortfall"):
+        text += f" That is short of --min-ratio {options.get('min_ratio')}: {proof['shortfall']}."
+    return text

@@ -63,6 +63,8 @@ def _environment() -> Environment:
     )
     environment.globals["score_at"] = facts.score_at
     environment.filters.update(
+        share=facts.share,
+        verdict=facts.verdict,
         number=facts.number,
         count=count,
         flag=flag,

@@ -36,10 +36,10 @@ class FreshCascades:
         exact = (join @ step.astype(object) @ join.T for step in products)
         return [Moments(step.tolist(), self._sampler.worth_unit) for step in exact]
 
-    def reverse(self, sets: range) -> list[Moments]:
+    def reverse(self, sets: range, purpose: str = "reverse estimate") -> list[Moments]:
         description = f"estimate coverage on {len(sets):,} fresh reverse sets"
         arguments = [([run], 1 << 62) for (run,) in self._dealt(sets)]
-        return self._curve(description, "reverse estimate", arguments)[0]
+        return self._curve(description, purpose, arguments)[0]
 
     def pilot(self) -> tuple[list[Moments], int]:
         """Fixed runs of sets, each cut short once it has cost its share of a pass over the arcs."""

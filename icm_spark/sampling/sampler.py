@@ -15,10 +15,11 @@ from icm_spark.execution.wire import Reply
 from icm_spark.kernels.bits import LANES, stream_key
 from icm_spark.kernels.graph import Array
 from icm_spark.sampling import tasks
-from icm_spark.sampling.tasks import Loader, Sampling
+from icm_spark.sampling.tasks import Loader, Meeting, Sampling
 
 _BYTES_PER_MEMBERSHIP = 16  # the set, its index entry, a flag, and the copy in transit
 _STRETCH = 3
+_PATIENCE = 1000
 
 
 class Runner(Protocol):
@@ -132,24 +133,35 @@ class ReverseSets:
         self.capacity = min(memory // _BYTES_PER_MEMBERSHIP, 2**31 - 1)
 
     def scan(self, seeds: Sequence[int], pool: Array | None) -> Scan:
-        return self._scan(self.size, seeds, pool, 1)[0]
+        return self._scan(self.size, Meeting(_nodes(seeds)), pool)[0]
 
     def glance(self, sets: int) -> Array:
-        return self._scan(sets, [], np.empty(0, np.int32), 1)[0].counts
+        return self._scan(sets, Meeting(_nodes([])), _nodes([]))[0].counts
 
     def challenge(self, favourite: int, pool: Array | None) -> tuple[Scan, Array]:
-        return self._scan(self.size, [favourite], pool, _STRETCH)
+        return self._scan(self.size, Meeting(_nodes([]), _nodes([favourite]), _STRETCH), pool)
+
+    def near(
+        self, given: Sequence[int], chosen: Sequence[int], pool: Array | None, room: int | None
+    ) -> Scan:
+        meeting = Meeting(_nodes(given), _nodes(chosen), patience=_PATIENCE)
+        return self._scan(self.size, meeting, pool, room)[0]
 
     def _scan(
-        self, size: int, seeds: Sequence[int], pool: Array | None, stretch: int
+        self, size: int, meeting: Meeting, pool: Array | None, room: int | None = None
     ) -> tuple[Scan, Array]:
+        """Each task may send `room` memberships, or else its share of the capacity."""
         runner = self._sampler.runner
         runs = split(size, runner.partitions)
-        share = self.capacity // len(runs) if pool is None or len(pool) else 0
-        asked = self._informed_weight, np.array(seeds, np.int32), pool, share, stretch
+        share = room or (self.capacity // len(runs) if pool is None or len(pool) else 0)
+        asked = self._informed_weight, meeting, pool, share
         task = partial(tasks.sets_task, self._sampling, *asked)
         description = f"{size:,} reverse-reachable sets ({self._purpose})"
         total, rows = runner.run(description, task, [(run,) for run in runs], 4 * self.nodes)
         met, overflowed = total[:2]
         counts, beside = np.split(total[2:], [self.nodes])
         return Scan(int(met), counts, None if overflowed else rows), beside
+
+
+def _nodes(nodes: Sequence[int]) -> Array:
+    return np.array(nodes, np.int32)

@@ -6,7 +6,7 @@ twice, or on a new worker. The cache only saves time.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -150,30 +150,41 @@ def _count_bits(masks: Array, into: Array) -> None:
         into[node] += popcount(masks[node])
 
 
+class Meeting(NamedTuple):
+    """The nodes that sets meet, and how long they then grow on, as `sample_sets` has it."""
+
+    seeds: Array
+    chosen: Array = np.empty(0, np.int32)
+    stretch: int = 1
+    patience: int = 0
+
+
 def sets_task(
     sampling: Sampling,
     informed_weight: float,
-    seeds: Array,
+    meeting: Meeting,
     pool: Array | None,
     capacity: int,
-    stretch: int,
     numbers: range,
 ) -> Reply:
     """Some reverse-reachable sets. The total is (met, overflowed), then each node's count.
 
-    If `stretch` is above 1, the counts `beside` of `sample_sets` follow.
+    If the sets stretch, the counts `beside` of `sample_sets` follow.
     """
+    seeds, chosen, stretch, patience = meeting
     _cache.clear()
     graph: Backward = sampling.load()
     nodes = len(graph.start) - 1
     role = np.zeros(nodes, np.uint8)
     role[slice(None) if pool is None else pool] = growth.POOL
-    role[seeds] = growth.SEED
+    role[seeds], role[chosen] = growth.SEED, growth.CHOSEN
     total = np.zeros(2 + nodes * (1 + (stretch > 1)), np.int32)
     counts, beside = total[2 : 2 + nodes], total[2 + nodes :]
     members, growing = np.empty(capacity, np.int32), growth.new_growth(graph, role)
     which = np.uint64(sampling.key), numbers.start, numbers.stop, informed_weight
-    met, used = reverse.sample_sets(graph, growing, *which, counts, members, stretch, beside)
+    met, used = reverse.sample_sets(
+        graph, growing, *which, counts, members, stretch, patience, beside
+    )
     total[:2] = met, used < 0
     return Reply(total, members[: max(used, 0)])
 

@@ -21,9 +21,10 @@ except ImportError:  # before Airflow 3.2
 HOME = "{{ var.value.icm_spark_home }}"
 DEFAULT_CONFIG = "var.value.icm_spark_home ~ '/conf/select.toml'"
 DAY = "{{ day_of(dag_run, params) }}"
-# As spark-submit, Kubernetes and YARN each tell of exit status 2.
+# As spark-submit, Kubernetes and YARN each tell of exit status 2 or 3.
 BAD_INPUT = re.compile(
-    r"Error code is: 2\.|Kubernetes spark exit code is: 2\b|application exited with (status )?2\b"
+    r"Error code is: [23]\.|Kubernetes spark exit code is: [23]\b"
+    r"|application exited with (status )?[23]\b"
 )
 
 
@@ -37,7 +38,7 @@ def day_of(run: Any, params: Any) -> str:
 
 
 class IcmSparkOperator(SparkSubmitOperator):
-    """Does not retry after exit status 2, which says that the input or the options are wrong."""
+    """Does not retry after exit status 2 (wrong input) or 3 (--min-ratio is out of reach)."""
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from bench.graphs import power_law
 from bench.process import Finished, run_python
+from bench.scale_rows import select
 from bench.setting import SLASHDOT, WIKI, K, Line, Selection, Setting
 from icm_spark import limits
-from icm_spark.options import ModelOptions
 
 
 def _select(edges: Path, algorithm: str, *flags: object) -> Finished:
@@ -63,18 +63,17 @@ def scale_degree(setting: Setting) -> Iterator[Line]:
 
 
 def scale_celf(setting: Setting) -> Iterator[Line]:
-    """celf on the smaller of them, within a worker's memory budget"""
-    budget = ModelOptions.parse({"worker_memory": setting.worker_memory}).worker_memory
-    assert budget is not None
+    """celf on the smaller of them, and a worker's own memory beside the release's"""
     edges = power_law(setting.scratch, setting.scale_edges[0])
-    run = _select(edges, "celf", "--eval-samples=0", "--worker-memory", setting.worker_memory)
-    yield Line(
-        _scale_work("celf", run),
-        str(run),
-        result=f"largest worker: {limits.size_text(run.worker_peak)}",
-        target=f"`--worker-memory {setting.worker_memory}`",
-        met=run.worker_peak <= budget,
-    )
+    flags = "--edges", edges, "--algorithm=celf", "--eval-samples=0"
+    run, old = select(*flags), select(*flags, package=setting.release())
+    same = run.output["seeds"] == old.output["seeds"]
+    result = f"{old.seconds / run.seconds:.1f}× faster"
+    yield Line(_scale_work("celf", run), str(run), f"0.1.0: {old}", result, "the same seeds", same)
+    ours, theirs = (limits.size_text(each.worker_peak) for each in (run, old))
+    share = run.worker_peak / old.worker_peak
+    work = "its largest worker's own memory"
+    yield Line(work, ours, f"0.1.0: {theirs}", f"{share:.0%}", "half", share <= 0.5)
 
 
 ROWS = {

@@ -25,12 +25,16 @@ class Plain(NamedTuple):
     weight: Array
 
 
-def read_plain(path: Path, probability: float | None = None) -> Plain:
-    """A SNAP edge list, with weighted-cascade weights unless `probability` is given."""
-    rows = pd.read_csv(path, sep=r"\s+", comment="#", header=None).to_numpy()
-    ids, numbers = np.unique(rows, return_inverse=True)
-    pairs = numbers.reshape(-1, 2)
-    source, target = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0).T.astype(np.int32)
+def read_plain(path: Path, probability: float | None = None, *, reverse: bool = False) -> Plain:
+    """A SNAP edge list or a generated graph, under weighted cascade or one `probability`."""
+    if path.is_dir():
+        rows = pd.read_parquet(path).to_numpy()
+    else:
+        rows = pd.read_csv(path, sep=r"\s+", comment="#", header=None).to_numpy()
+    numbers, ids = pd.factorize(rows[:, :: -1 if reverse else 1].ravel(), sort=True)
+    words = np.sort((numbers[::2] << 32 | numbers[1::2])[numbers[::2] != numbers[1::2]])
+    words = words[np.diff(words, prepend=-1) > 0]
+    source, target = (words >> 32).astype(np.int32), words.astype(np.int32)
     if probability is None:
         return Plain(ids, source, target, 1 / np.bincount(target)[target])
     return Plain(ids, source, target, np.full(len(target), probability))

@@ -69,6 +69,22 @@ def simulate(graph: Plain, seeds: Sequence[int], samples: int, patience: float) 
     return _extrapolate("CyNetDiff", step, samples, "samples", patience)
 
 
+def judge(graph: Plain, samples: int) -> Callable[[Sequence[int]], tuple[float, float]]:
+    """Scores seeds by CyNetDiff alone: the mean number of active nodes, and its standard error."""
+    model = _cascade_model(graph)
+
+    def score(seeds: Sequence[int]) -> tuple[float, float]:
+        model.set_seeds(np.searchsorted(graph.ids, seeds).tolist())
+        active = []
+        for _ in range(samples):
+            model.reset_model()
+            model.advance_until_completion()
+            active.append(model.get_num_activated_nodes())
+        return float(np.mean(active)), float(np.std(active, ddof=1)) / math.sqrt(samples)
+
+    return score
+
+
 def imm(graph: Plain) -> Peer:
     from pynetim import IMGraph, IMMAlgorithm
 
@@ -83,9 +99,9 @@ def _cascade_model(graph: Plain) -> Any:
 
     starts = np.searchsorted(graph.source, np.arange(len(graph.ids)))
     return IndependentCascadeModel(
-        array("I", starts.tolist()),
-        array("I", graph.target.tolist()),
-        activation_probs=array("f", graph.weight.tolist()),
+        array("I", starts.astype(np.uint32).tobytes()),
+        array("I", graph.target.tobytes()),
+        activation_probs=array("f", graph.weight.astype(np.float32).tobytes()),
         rng=0,
     )
 

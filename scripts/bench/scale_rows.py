@@ -1,13 +1,12 @@
 """The plain command on large graphs, beside the last release."""
 
-import json
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 from bench.graphs import power_law
 from bench.process import Finished, run_python
-from bench.setting import SLASHDOT, TWITTER, K, Line, Setting, faster
+from bench.setting import NAMES, SLASHDOT, TWITTER, K, Line, Setting, faster
 
 FIFTY_MILLION = 50_000_000
 
@@ -31,8 +30,9 @@ def _described(run: Finished) -> str:
     phases, found = run.output["run"]["seconds"], run.output["estimate"]
     return (
         f"{run}; driver {run.driver_peak / 1e9:.2f} GB; prepare {phases['prepare']:.0f} s, select "
-        f"{phases['select']:.0f} s, estimate {phases['estimate']:.0f} s to "
-        f"{found['stderr'] / found['coverage']:.3%}"
+        f"{phases['select'] + phases['certify']:.0f} s, estimate {phases['estimate']:.0f} s to "
+        f"{found['stderr'] / found['coverage']:.3%}; "
+        f"certified {run.output['certificate']['ratio']:.3f}"
     )
 
 
@@ -50,6 +50,8 @@ def fifty_million(setting: Setting) -> Iterator[Line]:
     yield Line(
         "its seeds and gains", "the same" if same else "others", "0.1.0", "", "the same", same
     )
+    ratio = ours.output["certificate"]["ratio"]
+    yield Line("its certificate", f"{ratio:.3f}", target="0.95", met=ratio >= 0.95)
     driver = [f"{run.driver_peak / 1e9:.2f} GB" for run in (ours, old)]
     met = ours.driver_peak <= 1.5e9
     yield Line("its driver's Python", driver[0], f"0.1.0: {driver[1]}", "", "1.5 GB", met)
@@ -69,15 +71,13 @@ def fifty_million(setting: Setting) -> Iterator[Line]:
 
 def warm_defaults(setting: Setting) -> Iterator[Line]:
     """default options on Slashdot and Twitter, warm, beside the release's ris"""
-    for name, graph, options in (
-        ("Slashdot", SLASHDOT, {}),
-        ("Twitter", TWITTER, {"reverse": True}),
-    ):
-        warm = "-m", "bench.warm", (setting.graphs / graph).resolve(), json.dumps(options)
-        ours = run_python(*warm, "{}").output["seconds"]
-        old = run_python(*warm, '{"algorithm": "ris"}', package=setting.release()).output["seconds"]
-        work, beside = f"default `select`, {name}, warm", f"0.1.0, `ris`: {old:.1f} s"
-        yield faster(work, f"{ours:.1f} s", ours, beside, old, 4)
+    graphs = SLASHDOT, TWITTER
+    ours = setting.warm([(graph, {}) for graph in graphs])
+    theirs = setting.warm([(graph, {"algorithm": "ris"}) for graph in graphs], setting.release())
+    for graph, *runs in zip(graphs, ours, theirs, strict=True):
+        new, old = (run["seconds"] for run in runs)
+        work, beside = f"default `select`, {NAMES[graph]}, warm", f"0.1.0, `ris`: {old:.1f} s"
+        yield faster(work, f"{new:.1f} s", new, beside, old, 4)
 
 
 def half_billion(setting: Setting) -> Iterator[Line]:

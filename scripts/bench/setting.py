@@ -1,5 +1,6 @@
 """What the rows share: the warm session, the measurements taken so far, and a line of results."""
 
+import json
 import subprocess
 import time
 from collections.abc import Callable
@@ -23,6 +24,7 @@ WARM_UP_JOBS = 200
 WIKI = "wiki-Vote.txt"
 SLASHDOT = "soc-Slashdot0902.txt.gz"
 TWITTER = "twitter_combined.txt.gz"
+NAMES = {WIKI: "wiki-Vote", SLASHDOT: "Slashdot", TWITTER: "Twitter"}
 RELEASE = "d30d48b"
 CASCADE = "weighted-cascade"
 
@@ -42,13 +44,16 @@ class Line(NamedTuple):
 
 def faster(work: str, ours: str, seconds: float, beside: str, theirs: float, target: float) -> Line:
     ratio = theirs / seconds
-    return Line(work, ours, beside, f"{ratio:,.1f}× faster", f"{target}×", ratio >= target)
+    result = f"{ratio:,.1f}× faster" if ratio >= 1 else f"{1 / ratio:,.1f}× slower"
+    return Line(work, ours, beside, result, f"{target}×", ratio >= target)
 
 
 class Selection(NamedTuple):
     seeds: list[int]
     seconds: float
     jobs: int
+    ratio: float = 0.0
+    """The certified share of the optimum."""
 
     def __str__(self) -> str:
         return f"{self.seconds:,.1f} s, {self.jobs} jobs"
@@ -74,7 +79,8 @@ def warm_selection(network: Network, **options: Any) -> Selection:
     """
     select_seeds(network, 2, **options, samples=128, eval_samples=0, random_seed=-1)
     result, seconds = timed(lambda: select_seeds(network, K, **options, eval_samples=0))
-    return Selection(result.seeds, seconds, result.summary()["run"]["spark_jobs"])
+    ratio = result.certificate.ratio if result.certificate else 0.0
+    return Selection(result.seeds, seconds, result.summary()["run"]["spark_jobs"], ratio)
 
 
 @dataclass
@@ -83,7 +89,7 @@ class Setting:
     scratch: Path
     peer_seconds: float
     scale_edges: tuple[int, ...]
-    worker_memory: str
+    subsim: Path | None
     _filled: bool = False
     _networks: dict[tuple[str, str], Network] = field(default_factory=dict)
     _selections: dict[tuple[Any, ...], Selection] = field(default_factory=dict)
@@ -93,8 +99,9 @@ class Setting:
             spark = session.open_session("local[2]")
             if not self._networks:
                 warm_up(spark)
-            source = str(self.graphs / graph)
-            self._networks[graph, weights] = Network.from_edges(source, spark, weights=weights)
+            self._networks[graph, weights] = Network.from_edges(
+                self.graphs / graph, spark, weights=weights, reverse=graph == TWITTER
+            )
         return self._networks[graph, weights]
 
     def select(
@@ -105,9 +112,10 @@ class Setting:
         weights: str = CASCADE,
         model: str = "ic",
         cache: bool = True,
+        certify: bool = False,
     ) -> Selection:
         """A selection with default options, measured once however many rows show it."""
-        key = algorithm, graph, lam, weights, model, cache
+        key = algorithm, graph, lam, weights, model, cache, certify or algorithm == "ris"
         if key not in self._selections:
             self._selections[key] = warm_selection(
                 self.network(graph, weights),
@@ -115,6 +123,7 @@ class Setting:
                 informed_weight=lam,
                 model=model,
                 worker_cache=cache,
+                certify=certify,
             )
         return self._selections[key]
 
@@ -126,6 +135,14 @@ class Setting:
         return evaluate(
             network, seeds, informed_weight=lam, model=model, eval_samples=10_000
         ).estimate
+
+    def warm(self, jobs: list[tuple[str, Any]], package: Path | None = None) -> list[Any]:
+        """The summary of each (graph, options), timed on one warm session in another process."""
+        asked = [
+            (str((self.graphs / graph).resolve()), {"reverse": graph == TWITTER}, options)
+            for graph, options in jobs
+        ]
+        return run_python("-m", "bench.warm", json.dumps(asked), package=package).output
 
     def release(self) -> Path:
         """The last release, out of this repository's history, with its kernels compiled."""

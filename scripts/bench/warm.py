@@ -1,6 +1,7 @@
-"""Prints the seconds of a selection on a warm session: warm.py EDGES GRAPH_OPTIONS OPTIONS.
+"""Times selections on a warm session, and prints their summaries with `seconds`: warm.py JOBS.
 
-It uses the public API alone, so it runs against any release. The options are JSON.
+JOBS is a JSON list of [edges, graph options, options]. It uses the public API alone, so it runs
+against any release.
 """
 
 import json
@@ -9,11 +10,15 @@ import time
 
 from icm_spark import Network, select_seeds
 
-edges, graph_options, options = sys.argv[1], *map(json.loads, sys.argv[2:])
-network = Network.from_edges(edges, **graph_options)
-for other_samples in range(-4, 0):
-    few = {"algorithm": "ris", **options, "samples": 128, "eval_samples": 64}
-    select_seeds(network, 2, **few, random_seed=other_samples)
-started = time.perf_counter()
-summary = select_seeds(network, 50, **options).summary()
-print(json.dumps({**summary, "seconds": time.perf_counter() - started}))
+networks: dict[str, Network] = {}
+summaries = []
+for edges, graph_options, options in json.loads(sys.argv[1]):
+    if edges not in networks:
+        networks[edges] = Network.from_edges(edges, **graph_options)
+    for other_samples in range(-1 if summaries else -4, 0):
+        few = {"algorithm": "ris", **options, "samples": 128, "eval_samples": 64}
+        select_seeds(networks[edges], 2, **few, random_seed=other_samples)
+    started = time.perf_counter()
+    summary = select_seeds(networks[edges], 50, **options).summary()
+    summaries.append({**summary, "seconds": time.perf_counter() - started})
+print(json.dumps(summaries))

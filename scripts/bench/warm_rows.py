@@ -8,10 +8,8 @@ from pathlib import Path
 
 from bench import peers
 from bench.graphs import Plain, read_plain
-from bench.setting import CASCADE, SAMPLES, SLASHDOT, WIKI, K, Line, Setting, faster, timed
+from bench.setting import CASCADE, NAMES, SAMPLES, SLASHDOT, WIKI, K, Line, Setting, faster, timed
 from icm_spark import evaluate
-
-NAMES = {WIKI: "wiki-Vote", SLASHDOT: "Slashdot"}
 
 
 def _faster(work: str, ours: str, seconds: float, peer: peers.Peer, target: int) -> Line:
@@ -90,7 +88,7 @@ def evaluation(setting: Setting) -> Iterator[Line]:
 def jobs(setting: Setting) -> Iterator[Line]:
     """Spark jobs for 50 seeds, without the estimate"""
     for algorithm, target in (("celf", 55), ("ris", 10)):
-        for graph, name in NAMES.items():
+        for graph, name in list(NAMES.items())[:2]:
             counts = [setting.select(algorithm, graph, lam).jobs for lam in (0, 1)]
             ours = f"{counts[0]} at λ = 0, {counts[1]} at λ = 1"
             work = f"Spark jobs, `{algorithm}`, {name}"
@@ -99,7 +97,7 @@ def jobs(setting: Setting) -> Iterator[Line]:
 
 def no_cache(setting: Setting) -> Iterator[Line]:
     """celf with the workers' caches off, as on a large cluster"""
-    for graph, name in NAMES.items():
+    for graph, name in list(NAMES.items())[:2]:
         cached, bare = (setting.select("celf", graph, 0, cache=cache) for cache in (True, False))
         work, ratio = f"`celf`, {name}, λ = 0, caches off", bare.seconds / cached.seconds
         result, same = f"{ratio:.1f}× the time", bare.seeds == cached.seeds
@@ -107,7 +105,7 @@ def no_cache(setting: Setting) -> Iterator[Line]:
 
 
 def quality(setting: Setting) -> Iterator[Line]:
-    """celf and ris against every best_known row of reference.json"""
+    """celf and ris, and their certificates, against every best_known row of reference.json"""
     for row in json.loads((setting.graphs / "reference.json").read_text())["best_known"]:
         case = graph, lam, weights, model = (
             row["graph"],
@@ -116,7 +114,7 @@ def quality(setting: Setting) -> Iterator[Line]:
             row["model"],
         )
         for algorithm in ("celf", "ris"):
-            selection = setting.select(algorithm, *case)
+            selection = setting.select(algorithm, *case, certify=True)
             estimate = setting.score(selection.seeds, *case)
             share = estimate.coverage / row["coverage"]
             name = NAMES.get(graph, Path(graph).stem)
@@ -124,9 +122,9 @@ def quality(setting: Setting) -> Iterator[Line]:
                 f"quality, `{algorithm}`, {name}, {model}, {weights}, λ = {lam:g}",
                 f"{estimate.coverage:,.1f} ± {estimate.stderr:.1f} ({selection})",
                 f"best known: {row['coverage']:,.1f} ± {row['se']:.1f}",
-                f"{share:.2%}",
-                "99.5%",
-                share >= 0.995,
+                f"{share:.2%}, certified {selection.ratio:.3f}",
+                "99.5%, 0.97",
+                share >= 0.995 and selection.ratio >= 0.97,
             )
 
 

@@ -58,7 +58,7 @@ def test_a_budget(network, algorithm):
     best = max(exact(s) for s in subsets if sum(COSTS[node] for node in s) < 0.6001)
     assert sum(seed["cost"] for seed in result.summary()["seeds"]) < 0.6001
     assert exact(result.seeds) >= (1 - 1 / math.e) * best
-    assert result.certificate is None
+    assert 0 < result.certificate.ratio <= 1
 
 
 def test_one_dear_node_can_beat_the_cheap_ones(spark):

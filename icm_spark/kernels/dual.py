@@ -1,0 +1,61 @@
+"""Steps on the dual of the covering LP, in integers, so that the order of the sets plays no part.
+
+Set j holds the nodes members[starts[j]:starts[j + 1]], and has a price y[j] from 0 to WHOLE. A
+node's score is the sum of its sets' prices.
+"""
+
+import numpy as np
+
+from icm_spark.kernels.graph import Array
+from icm_spark.kernels.jit import lean
+
+WHOLE = 1 << 16
+SHARE = 1 << 8
+"""A node that the best reply takes whole."""
+
+
+@lean
+def steer(starts: Array, members: Array, y: Array, taken: Array, heading: Array) -> int:
+    """Turn each set's heading by how often the reply `taken` covers it. Returns its square."""
+    square = 0
+    for j in range(len(y)):
+        slope = -SHARE
+        for index in range(starts[j], starts[j + 1]):
+            slope += taken[np.uint32(members[index])]
+        way = (heading[j] * 3 >> 2) - slope
+        if (way > 0 and y[j] == WHOLE) or (way < 0 and y[j] == 0):
+            way = 0
+        heading[j] = way
+        square += way * way
+    return square
+
+
+@lean
+def move(starts: Array, members: Array, y: Array, heading: Array, step: int, score: Array) -> None:
+    """Move the prices by step × heading / SHARE, and the scores with them."""
+    for j in range(len(y)):
+        change = min(max(y[j] + step * heading[j] // SHARE, 0), WHOLE) - y[j]
+        if change:
+            y[j] += change
+            for index in range(starts[j], starts[j + 1]):
+                score[np.uint32(members[index])] += change
+
+
+@lean
+def condense(packed: Array, place: Array, alone: Array, starts: Array, members: Array) -> int:
+    """Cut sets, each ending in a ~v, down to the nodes that have a `place`, and give their places.
+
+    A set with one such node is best priced at WHOLE, and is only counted in alone[place]. Returns
+    how many others there are.
+    """
+    sets = used = starts[0] = 0
+    for member in packed:
+        members[used] = place[np.uint32(member if member >= 0 else ~member)]
+        used += members[used] >= 0
+        if member < 0 and used - starts[sets] == 1:
+            used -= 1
+            alone[members[used]] += 1
+        elif member < 0 and used > starts[sets]:
+            sets += 1
+            starts[sets] = used
+    return sets

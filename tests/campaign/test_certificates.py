@@ -1,0 +1,75 @@
+"""Which answers carry a certificate, and how it is told."""
+
+import json
+
+import pytest
+from networks import network_of
+
+from icm_spark import compare, evaluate, select_seeds
+
+# Greedy takes node 0 and reaches 18, while nodes 1 and 2 reach 22.
+TRAP = [(0, leaf) for leaf in (*range(3, 9), *range(13, 19))]
+TRAP += [(1 + (leaf >= 13), leaf) for leaf in range(3, 23)]
+SHARE = 18 / 22
+
+
+@pytest.fixture(scope="module")
+def trap(spark):
+    return network_of(spark, TRAP, weights=0)
+
+
+@pytest.mark.parametrize(
+    ("options", "certified"),
+    [
+        ({}, True),
+        ({"algorithm": "greedy"}, True),
+        ({"eval_samples": 0}, False),
+        ({"eval_samples": 0, "certify": True}, True),
+        ({"algorithm": "ris", "eval_samples": 0}, True),
+        ({"algorithm": "degree"}, False),
+        ({"algorithm": "degree", "certify": True}, True),
+    ],
+)
+def test_who_is_certified(trap, options, certified):
+    found = select_seeds(trap, 2, **options).certificate
+    assert (found is not None) == certified
+    assert not found or (SHARE - 0.04 <= found.ratio <= SHARE and 22 <= found.ceiling <= 23)
+
+
+def test_the_optimum_is_the_best_under_the_same_terms(trap):
+    for terms in (
+        {"k": 2, "exclude": [2]},
+        {"k": 1, "given_seeds": [0]},
+        {"k": 1, "node_values": dict.fromkeys(range(9, 13), 1)},
+        {"budget": 2, "costs": {0: 1, 1: 1, 2: 3}},
+    ):
+        result = select_seeds(trap, **terms)
+        assert result.certificate.ratio >= 0.95, terms
+        assert result.certificate.ceiling >= result.estimate.coverage
+
+
+def test_min_ratio_swaps_seeds(trap):
+    result = select_seeds(trap, 2, min_ratio=0.99)
+    assert sorted(result.seeds) == [1, 2] and result.estimate.coverage == 22
+    assert result.certificate.ratio >= 0.99 and result.gains == pytest.approx([11, 11], rel=0.02)
+    assert "No 2 seeds could reach more than 22." in result._repr_html_()
+    assert "Ceiling" in result._repr_html_()
+
+
+def test_a_ratio_out_of_reach_is_written_explained_and_ends_with_3(cli, tmp_path):
+    (tmp_path / "e.csv").write_text("src,dst\n" + "".join(f"{a},{b}\n" for a, b in TRAP))
+    (tmp_path / "seeds.txt").write_text("0\n1\n")
+    graph = "--edges", tmp_path / "e.csv", "--weights", 0, "--seeds", tmp_path / "seeds.txt"
+    done = cli("evaluate", *graph, "--min-ratio", 0.9, "--output", tmp_path / "out")
+    assert done.status == 3 and "short of --min-ratio 0.9: the seeds reach 8" in done.out
+    assert json.loads((tmp_path / "out/summary.json").read_text())["certificate"]["shortfall"]
+
+
+def test_compare_holds_every_run_against_one_bound(trap):
+    result = compare(trap, 2, ["celf", "random"], eval_samples=64)
+    proofs = [run["scores"][0]["certificate"] for run in result.summary()["runs"]]
+    assert proofs[0]["ceiling"] == proofs[1]["ceiling"]
+    for proof, seeds in zip(proofs, result.seeds.values(), strict=True):
+        share = evaluate(trap, seeds, eval_samples=1).coverage / 22
+        assert share - 0.04 <= proof["ratio"] <= share
+    assert "of the best possible" in result._repr_html_()
