@@ -13,6 +13,7 @@ from icm_spark.algorithms.ris import ceiling_for, ceiling_near
 from icm_spark.campaign import defaults
 from icm_spark.campaign.campaign import Campaign
 from icm_spark.campaign.choice import Choice, choose, work_of
+from icm_spark.campaign.details import Details
 from icm_spark.errors import InputError
 from icm_spark.network.lists import read_list
 from icm_spark.network.network import Network, prepared_of
@@ -40,7 +41,11 @@ def select_seeds(network: Network, k: int | None = None, **options: Any) -> Sele
         "seeds": _seed_rows(campaign, choice),
         **_score(choice, chosen.informed_weight),
         "certificate": _told(choice.certificate),
+        "timeline": [],
+        "groups": None,
     }
+    if choice.moments:
+        _add_details(body, Details(campaign, choice.ids, choice.moments[-1]), chosen)
     campaign.record.settled["samples"] = choice.samples
     summary = campaign.record.summary("select", body)
     summary["run"]["passes"] = choice.passes
@@ -61,7 +66,7 @@ def evaluate(network: Network, seeds: Any, **options: Any) -> Evaluation:
     ids = listed.ids.to_pylist()
     if not ids:
         raise InputError("--seeds names no node. Give at least one.")
-    estimate = campaign.measure([ids])[-1].estimate(chosen.informed_weight)
+    measured = campaign.measure([ids])[-1]
     certificate = None
     if chosen.certify or chosen.min_ratio:
         with campaign.record.phase("certify"):
@@ -74,9 +79,10 @@ def evaluate(network: Network, seeds: Any, **options: Any) -> Evaluation:
     nodes = enumerate(campaign.network.outward(ids), 1)
     body = {
         "seeds": [{"rank": rank, "node": node, "gain": None} for rank, node in nodes],
-        "estimate": asdict(estimate),
+        "estimate": asdict(measured.estimate(chosen.informed_weight)),
         "certificate": certificate,
     }
+    _add_details(body, Details(campaign, ids, measured), chosen)
     named = source if isinstance(source, str) else f"<{type(source).__name__}>"
     campaign.record.settled["seeds"] = named
     summary = campaign.record.summary("evaluate", body)
@@ -93,7 +99,8 @@ def compare(network: Network, k: int, algorithms: Any = None, **options: Any) ->
     chosen = CompareOptions.parse({"k": k, **named, **options})
     works = itertools.chain.from_iterable(map(work_of, chosen.algorithms))
     campaign = Campaign(prepared_of(network), chosen, "estimate", *works)
-    if algorithms is None and campaign.network.edge_count > defaults.LARGE:
+    slow = "celf" in chosen.algorithms and campaign.network.edge_count > defaults.LARGE
+    if algorithms is None and slow:
         log.warning("celf is slow on a graph this large. --algorithms can name ris in its place.")
     weights = list(dict.fromkeys(chosen.informed_weight))
     runs: list[dict[str, Any]] = []
@@ -114,6 +121,7 @@ def compare(network: Network, k: int, algorithms: Any = None, **options: Any) ->
                     "estimator": campaign.record.estimator,
                     "seeds": _seed_rows(campaign, choice),
                     "scores": [{"informed_weight": w, **_score(choice, w)} for w in weights],
+                    "groups": Details(campaign, choice.ids, choice.moments[-1]).groups(),
                 }
             )
     with campaign.record.phase("certify"):
@@ -131,6 +139,15 @@ def compare(network: Network, k: int, algorithms: Any = None, **options: Any) ->
     }
     summary = campaign.record.summary("compare", {"runs": runs, "overlap": overlap})
     return Comparison(summary, _origin(campaign))
+
+
+def _add_details(
+    body: dict[str, Any], details: Details, chosen: SelectOptions | EvaluateOptions
+) -> None:
+    body.update(timeline=details.timeline(chosen.informed_weight), groups=details.groups())
+    if chosen.explain and body["seeds"]:
+        for row, credit in zip(body["seeds"], details.credit(chosen.informed_weight), strict=True):
+            row.update(credit)
 
 
 def _shared_ceiling(campaign: Campaign, k: int, weight: float, tailored: list[Choice]) -> Ceiling:

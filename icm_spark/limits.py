@@ -10,6 +10,9 @@ from icm_spark.errors import InputError
 MAX_NODES = 2_000_000_000
 MAX_EDGES = 100_000_000_000
 MAX_SEEDS = 100_000
+MAX_GROUPS = 10_000
+LAST_STEP = 250
+"""A timeline follows a cascade this far."""
 MAX_SAMPLES = 1 << 24
 MAX_SETS = 1_000_000_000
 MAX_LINE_BYTES = 1 << 20

@@ -1,11 +1,13 @@
 """Every option, defined once. Flags, Python keywords and job-file keys all come from here."""
 
 import codecs
+import contextlib
 import difflib
 import os
 import re
 from collections.abc import Mapping
 from functools import partial
+from numbers import Real
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
@@ -31,8 +33,8 @@ Format = Literal[
     "excel",
 ]
 SAMPLED = ("celf", "greedy", "ris")
-CAMPAIGN_LISTS = ("candidates", "exclude", "given_seeds", "node_values", "costs")
-_INPUTS = ("edges", "network", "nodes", "seeds", *CAMPAIGN_LISTS)
+CAMPAIGN_LISTS = ("candidates", "exclude", "given_seeds", "node_values", "costs", "acceptance")
+_INPUTS = ("edges", "network", "nodes", "seeds", "groups", *CAMPAIGN_LISTS)
 
 
 def _path(value: Any) -> Any:
@@ -63,6 +65,18 @@ def _weights(value: Any) -> Any:
     except (TypeError, ValueError):
         pass
     raise ValueError("should be weighted-cascade, trivalency, column, or a probability from 0 to 1")
+
+
+def _acceptance(value: Any) -> Any:
+    """A probability as a float, or else the list that holds them."""
+    if isinstance(value, str) and re.fullmatch(r"[-+]?(nan|inf|[\d.,]+(e[-+]?\d+)? *%?)", value):
+        with contextlib.suppress(ValueError):
+            value = float(value)
+    elif not isinstance(value, Real):
+        return _path(value)
+    if isinstance(value, str | bool) or not 0 <= value <= 1:
+        raise ValueError("should be a probability from 0 to 1, or a file of (node, probability)")
+    return float(value)
 
 
 def _encoding(value: Any) -> Any:
@@ -142,7 +156,7 @@ class Options(BaseModel):
 
 def paths_among(options: dict[str, Any]) -> list[str]:
     """The paths that the options read, which no output may replace."""
-    values = (options.get(name) for name in _INPUTS)
+    values = (_acceptance(options.get(n)) if n == "acceptance" else options.get(n) for n in _INPUTS)
     return [value for value in values if isinstance(value, str) and not value.startswith("<")]
 
 
@@ -223,6 +237,15 @@ class ModelOptions(Options):
     node_values: Input = _campaign(
         "FILE", None, "Rows of (node, value); W then sums values, unlisted are 0."
     )
+    deadline: int | None = _campaign(
+        "STEPS", None, "Count only who is active or informed within so many steps.", ge=0, lt=2**31
+    )
+    acceptance: Annotated[Any, BeforeValidator(_acceptance)] = _campaign(
+        "P|FILE",
+        None,
+        "The chance that an invited seed accepts, or rows of (node, probability); unlisted are 1.",
+    )
+    groups: Input = _campaign("FILE", None, "Rows of (node, group): report each group's share.")
     eval_samples: int | None = _accuracy(
         "N",
         None,
@@ -282,7 +305,13 @@ class ProofOptions(Options):
     )
 
 
-class EvaluateOptions(ModelOptions, WeightOptions, ProofOptions):
+class ExplainOptions(Options):
+    explain: bool = _output(
+        "", False, "Also measure what each seed reaches alone, and what is lost without it."
+    )
+
+
+class EvaluateOptions(ModelOptions, WeightOptions, ProofOptions, ExplainOptions):
     @checked(mode="after")
     def _has_samples(self) -> "EvaluateOptions":
         if self.eval_samples == 0:
@@ -309,13 +338,20 @@ class ChoiceOptions(ModelOptions):
                 raise ValueError(
                     f"{algorithm} cannot honour {' or '.join(refused)}. Use celf, greedy or ris."
                 )
+        elif algorithm != "ris" and self.deadline is not None:
+            raise ValueError(
+                f"{algorithm} cannot honour --deadline. Use ris, the default with one."
+            )
         elif algorithm != "ris" and (self.samples or 0) > limits.MAX_SAMPLES:
             raise ValueError(f"--samples is limited to {limits.MAX_SAMPLES:,} for {algorithm}.")
 
 
-class SelectOptions(ChoiceOptions, WeightOptions, ProofOptions):
+class SelectOptions(ChoiceOptions, WeightOptions, ProofOptions, ExplainOptions):
     algorithm: Algorithm | None = _campaign(
-        "", None, "How to choose. By default celf up to 500,000 edges or with --samples, else ris."
+        "",
+        None,
+        "How to choose. By default celf up to 500,000 edges or with --samples, else ris. With "
+        "--deadline, ris.",
     )
     costs: Input = _campaign(
         "FILE", None, "Rows of (node, cost); a node without a cost is not a seed."
@@ -337,7 +373,10 @@ class SelectOptions(ChoiceOptions, WeightOptions, ProofOptions):
             raise ValueError("Say how many seeds to choose: -k, --budget or --target-coverage.")
         if (self.costs is None) != (self.budget is None):
             raise ValueError("--costs and --budget go together, in place of -k.")
-        self._suit(self.algorithm or "celf")
+        if self.eval_samples == 0 and (self.explain or self.groups is not None):
+            needy = "--explain" if self.explain else "--groups"
+            raise ValueError(f"{needy} needs --eval-samples of at least 1.")
+        self._suit(self.algorithm or ("celf" if self.deadline is None else "ris"))
         return self
 
 
@@ -345,12 +384,19 @@ class CompareOptions(ChoiceOptions):
     algorithms: Annotated[tuple[Algorithm, ...], BeforeValidator(_listed)] = _campaign(
         "NAME,...",
         ("celf", "effective-degree", "degree"),
-        "Algorithms, separated by commas.",
+        "Algorithms, separated by commas. With --deadline, ris stands for celf in the default.",
         min_length=1,
     )
     informed_weight: Annotated[tuple[Share, ...], BeforeValidator(_listed)] = _model(
         "LAMBDA,...", (1.0,), "Values of λ, separated by commas.", min_length=1
     )
+
+    @checked(mode="before")
+    @classmethod
+    def _default_to_ris(cls, values: dict[str, Any]) -> dict[str, Any]:
+        if values.get("deadline") is None:
+            return values
+        return {"algorithms": ("ris", *cls.model_fields["algorithms"].default[1:]), **values}
 
     @checked(mode="after")
     def _agree(self) -> "CompareOptions":

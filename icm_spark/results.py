@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 
 from icm_spark.algorithms.certificate import Certificate
 from icm_spark.campaign.reach import Reach
+from icm_spark.errors import InputError
 from icm_spark.estimates import Estimate
 from icm_spark.execution.arrow import to_frame
 from icm_spark.execution.runner import SparkRunner
@@ -19,6 +20,18 @@ from icm_spark.outputs.destination import Destination
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
+
+_EXPLAINED = {"alone": pa.float64(), "loss": pa.float64()}
+_GROUP_COLUMNS = {
+    "group": pa.string(),
+    "size": pa.int64(),
+    "seeds": pa.int64(),
+    **{
+        f"{name}_{figure}": pa.float64()
+        for name in ("active", "informed", "reached")
+        for figure in ("share", "stderr")
+    },
+}
 
 
 class Origin(NamedTuple):
@@ -39,6 +52,7 @@ class Result:
     def __init__(self, summary: dict[str, Any], origin: Origin) -> None:
         self._origin = origin
         self._summary = summary
+        self._columns = columns_of(type(self), summary["options"].get("explain", False))
 
     def summary(self) -> dict[str, Any]:
         """What `--json` prints and summary.json holds."""
@@ -48,12 +62,12 @@ class Result:
         """The result's table."""
         import pandas
 
-        return pandas.DataFrame(self._rows(), columns=list(self.COLUMNS))
+        return pandas.DataFrame(self._rows(), columns=list(self._columns))
 
     def to_spark(self) -> DataFrame:
         """The result's table, with ids in their original type."""
         rows = [{**row, "node": str(row["node"])} for row in self._rows()]
-        table = pa.Table.from_pylist(rows, pa.schema(self.COLUMNS))
+        table = pa.Table.from_pylist(rows, pa.schema(self._columns))
         frame = to_frame(self._origin.spark, table).coalesce(1)
         return frame.withColumn("node", F.col("node").cast(self._origin.id_type))
 
@@ -75,12 +89,27 @@ class Result:
         An earlier result is replaced only with `overwrite=True`.
         """
         destination = self._destination({"output": output, **options})
-        destination.check(list(self.COLUMNS), required=True)
+        groups = self._groups()
+        destination.check(list(self._columns), ["groups"] if groups else [], required=True)
         parts = {self._PART: self.to_spark()}
+        if groups:
+            parts["groups"] = to_frame(self._origin.spark, groups).coalesce(1)
         if reach:
             parts["reach"] = self.reach()
         with SparkRunner(self._origin.spark).job("write the output"):
             destination.write(parts, self._summary)
+
+    def groups(self) -> "pandas.DataFrame":
+        """Each group's size, seeds and shares, the least reached first."""
+        if not (groups := self._groups()):
+            raise InputError("This result has no groups. Give groups= to the call that makes it.")
+        return groups.to_pandas()
+
+    def _groups(self) -> pa.Table:
+        if "runs" not in self._summary:
+            return pa.Table.from_pylist(self._summary["groups"] or [], pa.schema(_GROUP_COLUMNS))
+        rows = [{**run, **row} for run in self._summary["runs"] for row in run["groups"] or []]
+        return pa.Table.from_pylist(rows, pa.schema({"label": pa.string(), **_GROUP_COLUMNS}))
 
     def reach(self) -> DataFrame:
         raise AttributeError("Only the result of select_seeds or evaluate has a reach.")
@@ -98,6 +127,11 @@ class Result:
         from icm_spark.report import page
 
         return page.fragment(self._summary)
+
+
+def columns_of(kind: type[Result], explain: bool) -> dict[str, pa.DataType]:
+    """The columns of a result's table."""
+    return {**kind.COLUMNS, **(_EXPLAINED if explain else {})}
 
 
 class _SeedSet(Result):

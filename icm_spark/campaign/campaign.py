@@ -38,6 +38,7 @@ class Campaign:
         self.record.settled["eval_samples"] = self.eval_samples
         if self.eval_samples is None:  # it turns to forward samples only where they touch little
             works = tuple("sets" if work == "estimate" else work for work in works)
+        self.terms.check()
         if works:
             check_workers(network, self.runner, works, options.worker_memory)
             if options.model == "lt":
@@ -46,9 +47,7 @@ class Campaign:
     @cached_property
     def sampler(self) -> Sampler:
         options = self.options
-        sampler = sampler_of(
-            self.network, self.runner, options.model, options.random_seed, *self.terms.worth
-        )
+        sampler = sampler_of(self.network, self.runner, self.terms.conditions)
         shared = limits.shared_bytes("selection", sampler.nodes, sampler.edges)
         memory = options.worker_memory or cluster.worker_bytes(self.network.spark, shared)
         return replace(sampler, worker_memory=memory, worker_cache=options.worker_cache)
@@ -60,16 +59,8 @@ class Campaign:
         def draw(purpose: str, size: int) -> ReverseSets:
             return ReverseSets(self.sampler, purpose, size, informed_weight, options.ris_memory)
 
-        given = self.terms.given_positions
-        return Problem(
-            draw,
-            given,
-            rules,
-            samples,
-            options.epsilon,
-            options.delta,
-            getattr(options, "min_ratio", None),
-        )
+        given, wanted = self.terms.given_positions, getattr(options, "min_ratio", None)
+        return Problem(draw, given, rules, samples, options.epsilon, options.delta, wanted)
 
     def measure(self, steps: Sequence[Sequence[Any]]) -> list[Moments]:
         """The cascade on fresh samples after each step's ids are added to the given seeds."""
@@ -90,16 +81,9 @@ class Campaign:
         return curve
 
     def reach(self, seeds: Sequence[Any]) -> Reach:
-        options, everyone = self.options, [*self.terms.given, *seeds]
-        sampled = options.model, options.random_seed, *self.terms.worth
-        return Reach(
-            self.network,
-            everyone,
-            self._forward_samples,
-            self._weights,
-            sampled,
-            options.partitions,
-        )
+        everyone, conditions = [*self.terms.given, *seeds], self.terms.conditions
+        samples, partitions = self._forward_samples, self.options.partitions
+        return Reach(self.network, everyone, samples, self._weights, conditions, partitions)
 
     @property
     def _weights(self) -> tuple[float, ...]:

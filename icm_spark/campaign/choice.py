@@ -150,17 +150,8 @@ class _Sampled:
         nodes = [pick.node for pick in picks]
         costs = None if self._rules.costs is None else self._rules.costs[nodes].tolist()
         gains = [float(f"{pick.gain:.15g}") for pick in picks]
-        return Choice(
-            self._named(picks),
-            gains,
-            samples,
-            proof,
-            costs,
-            self._moments,
-            None,
-            self._rules,
-            ceiling,
-        )
+        ids, rules = self._named(picks), self._rules
+        return Choice(ids, gains, samples, proof, costs, self._moments, None, rules, ceiling)
 
     def reach(self, gains: Gains, fresh: Callable[[], Gains], samples: int) -> list[Pick]:
         made: list[Pick] = []
@@ -266,7 +257,7 @@ class _Sampled:
         options, campaign = self._options, self._campaign
         if options.checkpoint is None:
             return None
-        names = ["algorithm", "model", "informed_weight", "random_seed", "budget"]
+        names = ["algorithm", "model", "informed_weight", "random_seed", "budget", "deadline"]
         identity = {name: getattr(options, name) for name in names}
         identity["graph"] = campaign.network.digest
         if options.algorithm == "ris":
@@ -274,7 +265,7 @@ class _Sampled:
         else:
             identity.update(samples=options.samples or DEFAULT_SAMPLES)
         for name in CAMPAIGN_LISTS:
-            identity[name] = None
+            identity[name] = getattr(options, name)  # unset, or one probability for all
             if listed := campaign.terms.listed(name):
                 nodes = listed.positions
                 order = np.argsort(nodes)

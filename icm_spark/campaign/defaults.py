@@ -13,6 +13,8 @@ def algorithm_for(network: Prepared, options: SelectOptions) -> str:
     """--samples counts other things for `ris`, and a checkpoint belongs to its algorithm."""
     if options.algorithm:
         return options.algorithm
+    if options.deadline is not None:
+        return "ris"
     if network.edge_count <= LARGE or options.samples:
         return "celf"
     saved = Checkpoint(network.spark, options.checkpoint).saved if options.checkpoint else {}

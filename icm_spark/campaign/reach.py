@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from icm_spark.algorithms.estimation import measure_forward
-from icm_spark.campaign.samplers import check_workers, sampler_of
+from icm_spark.campaign.samplers import Conditions, check_workers, sampler_of
 from icm_spark.errors import InputError
 from icm_spark.execution import wire
 from icm_spark.execution.runner import SparkRunner
@@ -19,7 +19,7 @@ from icm_spark.kernels.graph import Array
 from icm_spark.network.graph import inner_type
 from icm_spark.network.prepared import Prepared
 from icm_spark.network.shards.numbering import decode_ids, named
-from icm_spark.sampling import tasks
+from icm_spark.sampling import measuring
 from icm_spark.sampling.cascades import FreshCascades
 from icm_spark.staging.shipping import Shared
 
@@ -34,8 +34,7 @@ class Reach:
     samples: int | None
     """The estimate's forward samples, or None if it drew reverse sets."""
     informed_weights: tuple[float, ...]
-    sampled: tuple[str, int, Array, float]
-    """The model, the random seed, and the nodes' worth with its unit."""
+    conditions: Conditions
     partitions: int | None
 
     def frame(self) -> DataFrame:
@@ -45,14 +44,14 @@ class Reach:
         if samples == 0:
             raise InputError("--reach needs --eval-samples of at least 1.")
         runner = SparkRunner(network.spark, self.partitions)
-        sampler = sampler_of(network, runner, *self.sampled)
+        sampler = sampler_of(network, runner, self.conditions)
         numbers = np.array(network.positions(self.seeds), np.int32)
         if samples is None:
             check_workers(network, runner, ["estimate"], None)
             cascades = FreshCascades(sampler, [numbers.tolist()])
             samples = measure_forward(cascades, self.informed_weights)[-1].samples
         runs = sampler.block_runs(samples)
-        task = partial(tasks.reach_task, sampler.fresh(samples), numbers)
+        task = partial(measuring.reach_forward, sampler.fresh(samples), numbers)
         inner = inner_type(network.graph.ids)
         times = runner.tasks(len(runs)).mapInArrow(
             partial(_rows, shared=network.shared_ids, task=task, runs=runs),

@@ -2,31 +2,40 @@
 
 from collections.abc import Sequence
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from icm_spark import limits
 from icm_spark.execution.runner import SparkRunner
-from icm_spark.kernels.graph import NO_VALUES, Array
+from icm_spark.kernels.graph import ALL_ACCEPT, NO_DEADLINE, NO_VALUES, Array
 from icm_spark.network.arrays import View
 from icm_spark.network.prepared import Prepared
 from icm_spark.sampling.sampler import Sampler
 
 
-def sampler_of(
-    network: Prepared,
-    runner: SparkRunner,
-    model: str,
-    random_seed: int,
-    worth: Array = NO_VALUES,
-    unit: float = 1.0,
-) -> Sampler:
+class Conditions(NamedTuple):
+    """All that decides a sample and its score, apart from the graph and the seeds."""
+
+    model: str
+    random_seed: int
+    worth: Array = NO_VALUES
+    unit: float = 1.0
+    """The value that one integer unit of worth stands for."""
+    accept: Array = ALL_ACCEPT
+    deadline: int = NO_DEADLINE
+
+
+def sampler_of(network: Prepared, runner: SparkRunner, conditions: Conditions) -> Sampler:
     """Nothing is shipped until a sample needs it."""
+    model, random_seed, worth, unit, accept, deadline = conditions
 
     @cache
     def shipped(direction: str) -> View:
-        values = worth if direction == "forward" else np.cumsum(worth)
-        return View(network.arrays, direction, model, network.storage.share(values))
+        values = network.storage.share(worth if direction == "forward" else np.cumsum(worth))
+        return View(
+            network.arrays, direction, model, values, network.storage.share(accept), deadline
+        )
 
     return Sampler(
         runner=runner,

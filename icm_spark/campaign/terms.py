@@ -1,5 +1,6 @@
 """The user's lists of nodes: who may be a seed, who is one already, and what each is worth."""
 
+import logging
 import math
 from functools import cached_property
 from typing import Any
@@ -8,12 +9,16 @@ import numpy as np
 from pyspark.sql import DataFrame
 
 from icm_spark import limits
+from icm_spark.campaign.samplers import Conditions
 from icm_spark.errors import InputError, count
 from icm_spark.execution.runner import SparkRunner
-from icm_spark.kernels.graph import NO_VALUES, Array
+from icm_spark.kernels.bits import CERTAIN
+from icm_spark.kernels.graph import ALL_ACCEPT, NO_DEADLINE, NO_VALUES, Array
 from icm_spark.network.lists import NodeList, read_list
 from icm_spark.network.prepared import Prepared
 from icm_spark.options import ModelOptions
+
+log = logging.getLogger("icm_spark")
 
 
 class Terms:
@@ -29,13 +34,24 @@ class Terms:
         """The nodes that an option names, if it is set."""
         if option not in self._lists:
             source = getattr(self._options, option, None)
-            number = {"node_values": "value", "costs": "cost"}.get(option)
+            named = source is not None and not (option == "acceptance" and type(source) is float)
             self._lists[option] = (
-                None
-                if source is None
-                else read_list(self._network, self._runner, option, source, number)
+                read_list(self._network, self._runner, option, source) if named else None
             )
         return self._lists[option]
+
+    def check(self) -> None:
+        """Read now what would otherwise be found wrong only after the seeds are chosen."""
+        self.listed("acceptance")
+        self.listed("groups")
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        options = self._options
+        deadline = NO_DEADLINE if options.deadline is None else options.deadline
+        return Conditions(
+            options.model, options.random_seed, *self._worth(), self._acceptance(), deadline
+        )
 
     @cached_property
     def given(self) -> list[Any]:
@@ -86,8 +102,21 @@ class Terms:
             frame = frame.join(exclude.frame(), "id", "left_anti")
         return frame
 
-    @cached_property
-    def worth(self) -> tuple[Array, float]:
+    def _acceptance(self) -> Array:
+        """Each node's chance of accepting, out of CERTAIN. Given seeds have accepted."""
+        if self._options.acceptance is None:
+            return ALL_ACCEPT
+        listed = self.listed("acceptance")
+        each = CERTAIN if listed else round(self._options.acceptance * CERTAIN)
+        accept = np.full(self._network.node_count, each, np.uint32)
+        if listed:
+            accept[listed.positions] = np.rint(listed.numbers * CERTAIN)
+            if others := len(accept) - len(listed.positions):
+                log.info("--acceptance leaves out %s, taken to accept", count(others, "node"))
+        accept[self.given_positions] = CERTAIN
+        return accept if accept.min() < CERTAIN else ALL_ACCEPT
+
+    def _worth(self) -> tuple[Array, float]:
         """Node values as integers, and the value of one unit.
 
         Integer sums are the same in any order. A power of ten keeps decimal values exact.

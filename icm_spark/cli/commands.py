@@ -20,13 +20,15 @@ from icm_spark.cli.interrupts import stop_on_signals
 from icm_spark.errors import InputError, SetupError, flag
 from icm_spark.execution import session
 from icm_spark.execution.redact import redact
+from icm_spark.execution.runner import SparkRunner
+from icm_spark.network.lists import check_list
 from icm_spark.network.network import Network, prepared_of
 from icm_spark.network.opening import features
 from icm_spark.network.stored import MANIFEST, manifest_of
 from icm_spark.options import paths_among
 from icm_spark.outputs import folders
 from icm_spark.outputs.destination import Destination, check_report
-from icm_spark.results import Comparison, Result, Selection
+from icm_spark.results import Comparison, Result, Selection, columns_of
 from icm_spark.sources.lakes import NeedsJars
 
 log = logging.getLogger("icm_spark")
@@ -152,8 +154,14 @@ def _work(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str
             network.save(folder, overwrite=overwrite)
             return manifest_of(prepared_of(network))
 
-    columns = list((Comparison if command == "compare" else Selection).COLUMNS)
-    Destination(spark, places, values.get("report"), inputs, values.get("table")).check(columns)
+    kind = Comparison if command == "compare" else Selection
+    columns = list(columns_of(kind, o.ExplainOptions.take(values).explain))
+    destination = Destination(spark, places, values.get("report"), inputs, values.get("table"))
+    destination.check(columns, ["groups"] if values.get("groups") else [])
+    terms = o.ModelOptions.take(values)
+    for option, source in (("acceptance", terms.acceptance), ("groups", terms.groups)):
+        if isinstance(source, str):
+            check_list(SparkRunner(spark), option, source)
     with _network(spark, values) as network:
         result: Result
         if command == "select":

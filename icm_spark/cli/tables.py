@@ -12,6 +12,8 @@ from icm_spark.cli.console import printable
 from icm_spark.errors import count
 from icm_spark.report import facts
 
+_GROUPS_SHOWN = 10
+
 
 def show(summary: dict[str, Any]) -> None:
     """Print what a person wants to know of a run."""
@@ -26,9 +28,12 @@ def show(summary: dict[str, Any]) -> None:
     if summary["command"] == "compare":
         _comparison(console, summary)
     else:
-        if summary["command"] == "select":
+        if summary["command"] == "select" or summary["options"]["explain"]:
             _seeds(console, summary)
+        _groups(console, summary)
         _estimate(console, summary)
+    if terms := facts.conditions(summary):
+        console.print(terms)
     run = summary["run"]
     console.print(
         f"{size}; {count(run['spark_jobs'], 'Spark job')}; {run['seconds']['total']:.1f} s"
@@ -50,14 +55,34 @@ def _table(console: Console, headers: list[str], rows: Iterable[list[Any]]) -> N
 
 
 def _seeds(console: Console, summary: dict[str, Any]) -> None:
-    curve = summary["curve"] or [{}] * len(summary["seeds"])
+    curve = summary.get("curve") or [{}] * len(summary["seeds"])
     rows = [{**seed, **point} for seed, point in zip(summary["seeds"], curve, strict=True)]
     if not rows:
         console.print("No new seed is needed.")
         return
-    wanted = ("rank", "node", "gain", "cost", "coverage", "active", "informed")
-    headers = [name for name in wanted if name in rows[0]]
+    wanted = ("rank", "node", "gain", "alone", "loss", "cost", "coverage", "active", "informed")
+    headers = [name for name in wanted if rows[0].get(name) is not None]
     _table(console, headers, ([row[name] for name in headers] for row in rows))
+
+
+def _groups(console: Console, summary: dict[str, Any]) -> None:
+    if not (groups := summary["groups"]):
+        return
+    planes = "active", "informed", "reached"
+    rows = (
+        [row["group"], f"{row['size']:,}", row["seeds"], *(_share(row, name) for name in planes)]
+        for row in groups[:_GROUPS_SHOWN]
+    )
+    _table(console, ["group", "size", "seeds", *planes], rows)
+    if len(groups) > _GROUPS_SHOWN:
+        console.print(
+            f"These are the {_GROUPS_SHOWN} least reached of {len(groups):,} groups. --output, "
+            "--report and --json have them all."
+        )
+
+
+def _share(group: dict[str, Any], name: str) -> str:
+    return f"{group[f'{name}_share']:.1%} ± {group[f'{name}_stderr']:.1%}"
 
 
 def _estimate(console: Console, summary: dict[str, Any]) -> None:
@@ -67,6 +92,8 @@ def _estimate(console: Console, summary: dict[str, Any]) -> None:
             f"{_number(found['active'])} active + {summary['options']['informed_weight']:g} x "
             f"{_number(found['informed'])} informed ({count(found['samples'], 'fresh sample')})"
         )
+    if pace := facts.pace(summary):
+        console.print(pace)
     if summary["certificate"]:
         console.print(facts.verdict(summary))
 
@@ -79,17 +106,13 @@ def _comparison(console: Console, summary: dict[str, Any]) -> None:
         found = [score["estimate"] for score in run["scores"]]
         scores = [f"{_number(each['coverage'])} ± {_number(each['stderr'])}" for each in found]
         shares = " / ".join(f"≥ {facts.share(score['certificate'])}" for score in run["scores"])
-        rows.append(
-            [
-                run["label"],
-                found[0]["active"],
-                found[0]["informed"],
-                *scores,
-                shares,
-                run["seconds"],
-            ]
-        )
+        split = found[0]["active"], found[0]["informed"]
+        rows.append([run["label"], *split, *scores, shares, run["seconds"]])
     _table(console, ["algorithm", "active", "informed", *weights, "of the best", "seconds"], rows)
+    if runs[0]["groups"]:
+        worst = [(run["label"], run["groups"][0]) for run in runs]
+        rows = [[label, group["group"], _share(group, "reached")] for label, group in worst]
+        _table(console, ["algorithm", "least reached group", "reached"], rows)
     labels, shared = summary["overlap"]["labels"], summary["overlap"]["shared"]
     rows = [[label, *row] for label, row in zip(labels, shared, strict=True)]
     _table(console, ["seeds in common", *labels], rows)

@@ -10,7 +10,7 @@ Both hold on the very samples that give the exact gains, so CELF's picks do not 
 import numpy as np
 
 from icm_spark.kernels.bits import LANES, ONE, ZERO, lowest_bit, popcount
-from icm_spark.kernels.cascade import Block, Search, commit, draw, inform, spread
+from icm_spark.kernels.cascade import Block, Search, accepting, commit, draw, inform, spread
 from icm_spark.kernels.condensation import sum_below
 from icm_spark.kernels.graph import Array, Forward
 from icm_spark.kernels.jit import kernel, prefetch
@@ -38,6 +38,7 @@ def add_bounds(graph: Forward, block: Block, search: Search, informed: bool, bou
     around = np.zeros((2, _GROUP, nodes), np.int64)
     sums = np.empty((nodes, 4), np.int32 if ceiling < 1 << 31 else np.int64)
     rows = _index_rows(graph.start)
+    willing = accepting(graph, block, np.arange(len(graph.accept), dtype=np.int32))
     arcs = np.empty((2, sizes.max()), np.int32)
     for lane in range(LANES):
         if informed and lane % _GROUP == 0:
@@ -51,7 +52,7 @@ def add_bounds(graph: Forward, block: Block, search: Search, informed: bool, bou
         source, target = arcs[0, : sizes[lane]], arcs[1, : sizes[lane]]
         _unpack(*rows, graph.target, by_sample[lane], source, target)
         sum_below(source, target, sums, ceiling)
-        _add_smaller(sums, hub_gain[0, lane], hub_gain[1, lane], bounds)
+        _add_smaller(sums, hub_gain[0, lane], hub_gain[1, lane], willing, lane, bounds)
 
 
 @kernel
@@ -161,7 +162,11 @@ def _own_worth(
 
 
 @kernel
-def _add_smaller(sums: Array, hub_active: int, hub_covered: int, bounds: Array) -> None:
+def _add_smaller(
+    sums: Array, hub_active: int, hub_covered: int, willing: Array, lane: int, bounds: Array
+) -> None:
     for node in range(len(sums)):
+        if len(willing) and not willing[node] >> np.uint64(lane) & ONE:
+            continue
         bounds[0, node] += min(sums[node, 0], sums[node, 2] + hub_active)
         bounds[1, node] += min(sums[node, 1], sums[node, 3] + hub_covered)

@@ -9,6 +9,8 @@ from icm_spark.kernels.graph import Array, Forward
 from icm_spark.kernels.jit import lean, prefetch
 
 _WAVE = 256  # live arcs collected before any is followed
+_SOON = 8  # steps by which `race` remembers who was active: one line of the processor's cache
+NO_TIMELINE = np.empty((0, 2, LANES), np.int64)
 
 
 class Block(NamedTuple):
@@ -17,11 +19,12 @@ class Block(NamedTuple):
     Bits beyond the last sample are set in `active` and `covered`, so nothing is gained in them.
     """
 
-    key: Array  # uint64, 1
+    key: Array  # uint64, 2: the key, and the lanes that hold a sample
     live: Array  # uint64, arcs: valid for the out-arcs of drawn nodes
     drawn: Array  # bool, nodes
     active: Array  # uint64, nodes
     covered: Array  # uint64, nodes: active or informed
+    sooner: Array  # uint64, nodes x _SOON: active by each early step; empty without a deadline
 
 
 class Search(NamedTuple):
@@ -42,11 +45,12 @@ def new_block(graph: Forward, key: int, number: int, samples: int) -> Block:
     nodes = len(graph.start) - 1
     unused = (1 << LANES) - (1 << min(LANES, samples - number * LANES))
     return Block(
-        key=np.array([subkey(np.uint64(key), number)], np.uint64),
+        key=np.array([subkey(np.uint64(key), number), (1 << LANES) - 1 - unused], np.uint64),
         live=np.empty(len(graph.target), np.uint64),
         drawn=np.zeros(nodes, np.bool_),
         active=np.full(nodes, unused, np.uint64),
         covered=np.full(nodes, unused, np.uint64),
+        sooner=np.zeros((nodes if graph.deadline >= 0 else 0, _SOON), np.uint64),
     )
 
 
@@ -160,9 +164,9 @@ def inform(graph: Forward, block: Block, search: Search, reached_count: int) -> 
 
 @lean
 def commit(value: Array, masks: Array, nodes: Array, into: Array, totals: Array) -> None:
-    """Move the masks of `nodes` to `into`, and add their worth to each sample's total."""
+    """Move the masks of `nodes` to `into`, and add the new worth to each sample's total."""
     for node in nodes:
-        lanes = masks[node]
+        lanes = masks[node] & ~into[node]
         masks[node] = ZERO
         into[node] |= lanes
         worth = value[node] if len(value) else 1
@@ -171,14 +175,115 @@ def commit(value: Array, masks: Array, nodes: Array, into: Array, totals: Array)
             lanes &= lanes - ONE
 
 
+@lean
+def _note(
+    value: Array, timeline: Array, step: int, plane: int, node: int, lanes: np.uint64
+) -> None:
+    while lanes and step < len(timeline):
+        timeline[step, plane, lowest_bit(lanes)] += value[node] if len(value) else 1
+        lanes &= lanes - ONE
+
+
+@lean
+def race(
+    graph: Forward, block: Block, search: Search, sources: Array, lanes: Array, timeline: Array
+) -> tuple[int, int]:
+    """`spread` and `inform` one step at a time, up to the deadline. Returns both their lengths.
+
+    An active node stops the search only if it was active as soon, so the masks may hold what the
+    block has already. timeline[step, plane, sample] gets the worth that a step adds.
+    """
+    start, target, live, sooner = graph.start, graph.target, block.live, block.sooner
+    reached, pending, seen, queue = search.reached, search.pending, search.seen, search.queue
+    wave_nodes, wave_lanes = search.wave_nodes, search.wave_lanes
+    count = step = np.int64(0)
+    for index in range(len(sources)):
+        node = sources[index]
+        if lanes[index] and not reached[node]:
+            search.reached_nodes[count] = search.seen_nodes[count] = queue[count] = node
+            reached[node] = pending[node] = seen[node] = lanes[index]
+            _note(graph.value, timeline, step, 1, node, lanes[index])
+            count += 1
+    size = seen_count = count
+    while size:
+        for index in range(size):
+            node = wave_nodes[index] = queue[index]
+            wave_lanes[index], pending[node] = pending[node], ZERO
+            _note(graph.value, timeline, step, 0, node, wave_lanes[index])
+            for later in range(step, _SOON if len(sooner) else 0):
+                sooner[node, later] |= wave_lanes[index]
+        if step == graph.deadline:
+            break
+        step, leaving, size = step + 1, size, 0
+        for index in range(leaving):
+            node, carried = wave_nodes[index], wave_lanes[index]
+            if not block.drawn[node]:
+                draw(graph, block, np.int64(node))
+            for arc in range(np.uint64(start[node]), np.uint64(start[node + 1])):
+                other = np.uint32(target[arc])
+                new = carried & ~seen[other]
+                if new:
+                    search.seen_nodes[seen_count] = other
+                    seen_count += seen[other] == ZERO
+                    seen[other] |= new
+                    _note(graph.value, timeline, step, 1, np.int32(other), new)
+                new = live[arc] & carried
+                if not new:
+                    continue
+                new &= ~reached[other]
+                if len(sooner):
+                    new &= ~sooner[other, min(step, _SOON - 1)]
+                if new:
+                    search.reached_nodes[count] = queue[size] = other
+                    count += reached[other] == ZERO
+                    size += pending[other] == ZERO
+                    reached[other] |= new
+                    pending[other] |= new
+    return count, seen_count
+
+
+@lean
+def _decline(key: np.uint64, accept: Array, nodes: Array, lanes: Array) -> None:
+    for index in range(len(nodes)):
+        lanes[index] &= below(subkey(~key, np.int64(nodes[index])), np.int64(accept[nodes[index]]))
+
+
+def accepting(graph: Forward, block: Block, nodes: Array) -> Array:
+    """The samples in which each of the nodes agrees to be a seed."""
+    lanes = np.full(len(nodes), block.key[1])
+    if len(graph.accept):
+        _decline(block.key[0], graph.accept, nodes, lanes)
+    return lanes
+
+
+def explore(
+    graph: Forward,
+    block: Block,
+    search: Search,
+    seeds: Array,
+    informed: bool = True,
+    timeline: Array = NO_TIMELINE,
+) -> tuple[Array, Array]:
+    """The nodes that seeds would (activate, cover). Their masks stay in `search` for `settle`."""
+    lanes = accepting(graph, block, seeds)
+    if graph.deadline >= 0:
+        reached, seen = race(graph, block, search, seeds, lanes, timeline)
+    else:
+        reached = spread(graph, block, search, seeds, lanes)
+        seen = inform(graph, block, search, reached) if informed else 0
+    return search.reached_nodes[:reached], search.seen_nodes[:seen]
+
+
+def settle(graph: Forward, block: Block, search: Search, reached: Array, seen: Array) -> Array:
+    """Add what was explored to the block. Returns the worth newly (active, covered), 2 x 64."""
+    totals = np.zeros((2, LANES), np.int64)
+    commit(graph.value, search.reached, reached, block.active, totals[0])
+    commit(graph.value, search.seen, seen, block.covered, totals[1])
+    return totals
+
+
 def add_seeds(
     graph: Forward, block: Block, search: Search, seeds: Array, *, informed: bool = True
 ) -> Array:
-    """Add seeds to a block. Returns the worth newly (active, covered) in each sample, 2 x 64."""
-    totals = np.zeros((2, LANES), np.int64)
-    reached = spread(graph, block, search, seeds, np.full(len(seeds), ~ZERO))
-    if informed:
-        seen = inform(graph, block, search, reached)
-        commit(graph.value, search.seen, search.seen_nodes[:seen], block.covered, totals[1])
-    commit(graph.value, search.reached, search.reached_nodes[:reached], block.active, totals[0])
-    return totals
+    """`explore` and `settle`."""
+    return settle(graph, block, search, *explore(graph, block, search, seeds, informed))

@@ -37,16 +37,17 @@ def add_gains(
     claims: Claims,
     leaders: Array,
     candidates: Array,
+    accepting: Array,
     informed: bool,
     table: Array,
 ) -> None:
     """Add the block's share to table[plane, candidate, group], for at most eight leaders.
 
     A cell holds the worth that the candidate gains and that, among the leaders, exactly those in
-    the bit set `group` gain too.
+    the bit set `group` gain too. `accepting` has the samples in which the leaders, and then the
+    candidates, agree to be seeds.
     """
     claims.lanes[:] = ZERO
-    everywhere = np.full(1, ~ZERO)
     claimed = np.zeros((2, table.shape[2]), np.int64)
     nodes = np.concatenate((leaders, candidates))
     for index in range(len(nodes)):
@@ -59,7 +60,7 @@ def add_gains(
                     if group & bit:
                         table[plane, index - len(leaders), group] += claimed[plane, group]
             continue
-        reached = spread(graph, block, search, nodes[index : index + 1], everywhere)
+        reached = spread(graph, block, search, nodes[index : index + 1], accepting[index:])
         seen = inform(graph, block, search, reached) if informed else 0
         for plane in range(2):
             masks = search.seen if plane else search.reached

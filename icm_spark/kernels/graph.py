@@ -17,6 +17,10 @@ from icm_spark.kernels.jit import kernel, prefetch
 Array = NDArray[Any]
 Allocate = Callable[[str, int, DTypeLike], Array]
 
+NO_VALUES: Array = np.empty(0, np.int64)
+ALL_ACCEPT: Array = np.empty(0, np.uint32)
+NO_DEADLINE = -1
+
 _CHUNK = 1 << 22
 
 
@@ -47,6 +51,8 @@ class Forward(NamedTuple):
     high: Array  # uint32, arcs; empty when it is the target's `peak`
     peak: Array  # uint32, nodes
     value: Array  # int64, nodes; empty when every node is worth 1
+    accept: Array = ALL_ACCEPT  # uint32, nodes: the chance of agreeing to be a seed
+    deadline: int = NO_DEADLINE  # the last step that counts
 
 
 class Backward(NamedTuple):
@@ -58,9 +64,8 @@ class Backward(NamedTuple):
     peak: Array  # uint32, nodes: the largest `high` among a node's in-arcs
     first: Array  # int64, nodes: where a node's row of `high` starts, if LT shares rows
     cumulative_value: Array  # int64, nodes; empty when every node is worth 1
-
-
-NO_VALUES: Array = np.empty(0, np.int64)
+    accept: Array = ALL_ACCEPT
+    deadline: int = NO_DEADLINE
 
 
 def in_memory(_name: str, size: int, dtype: DTypeLike) -> Array:

@@ -3,6 +3,9 @@
 On a large graph the time goes in waiting for memory: a node's row, then an arc's source, then that
 node's role. So sets grow in waves of three stages. Each stage starts the loads that the next one
 needs, and the other sets' turns fill the wait. A set's coins depend on nothing but its own state.
+
+Under a deadline a set grows one level at a time. Its coins then belong to the nodes, so that it
+finds the same live arcs when it is grown again from other starts.
 """
 
 import math
@@ -25,6 +28,8 @@ SETS = 6
 
 IDLE, GROWING, GROWN = 0, 1, 2
 STATUS, HEAD, SIZE, FOUND, ROLES, ROOT, MET_AT, HITS = range(8)
+DEPTH, LEVEL_END, MET_DEPTH, NUMBER, PLANE = range(8, 13)
+"""The nodes before LEVEL_END lead to those at DEPTH. The first hit was at MET_DEPTH."""
 
 _WAVE = 64  # arcs drawn before any is followed
 _SMALL = 256  # in-degrees whose strides are remembered
@@ -35,8 +40,8 @@ class Growth(NamedTuple):
     """Set s so far is queue[s, :SIZE], expanded up to HEAD, and wave[s, :FOUND] joins it next."""
 
     role: Array  # uint8, nodes
-    sets: Array  # int64, SETS x 8: from STATUS to HITS. ROLES joins those of the set's nodes
-    state: Array  # uint64, SETS: the random counter
+    sets: Array  # int64, SETS x 16: from STATUS to PLANE. ROLES joins those of the set's nodes
+    state: Array  # uint64, 2 SETS: each set's random counter, then its key
     queue: Array  # int32
     wave: Array  # int64: nodes, or between two stages the arcs that lead from them
     coins: Array  # uint32
@@ -49,8 +54,8 @@ def new_growth(graph: Backward, role: Array) -> Growth:
     wide = SETS, _widest(graph.start) + _WAVE + 1
     return Growth(
         role,
-        np.zeros((SETS, 8), np.int64),
-        np.zeros(SETS, np.uint64),
+        np.zeros((SETS, 16), np.int64),
+        np.zeros(2 * SETS, np.uint64),
         np.empty((SETS, len(role) + 1), np.int32),
         np.empty(wide, np.int64),
         np.empty(wide, np.uint32),
@@ -94,7 +99,8 @@ def begin(graph: Backward, growth: Growth, s: int, key: np.uint64, number: int) 
     sets = growth.sets
     sets[s, STATUS], sets[s, FOUND], sets[s, ROOT] = GROWING, 1, root
     sets[s, HEAD] = sets[s, SIZE] = sets[s, ROLES] = sets[s, MET_AT] = sets[s, HITS] = 0
-    growth.state[s], growth.wave[s, 0] = state, root
+    sets[s, DEPTH], sets[s, LEVEL_END], sets[s, NUMBER] = 1, 1, number
+    growth.state[s], growth.state[SETS + s], growth.wave[s, 0] = state, state, root
     prefetch(growth.role, root)
 
 
@@ -102,11 +108,18 @@ def begin(graph: Backward, growth: Growth, s: int, key: np.uint64, number: int) 
 def add_informers(graph: Backward, growth: Growth, s: int) -> None:
     """Let the set grow from its root's in-neighbours too."""
     root, found = growth.sets[s, ROOT], growth.sets[s, FOUND]
-    for arc in range(graph.start[root], graph.start[root + 1]):
+    for arc in range(graph.start[root], graph.start[root + 1] if graph.deadline else 0):
         growth.wave[s, found] = graph.source[arc]
         prefetch(growth.role, np.int64(graph.source[arc]))
         found += 1
     growth.sets[s, STATUS], growth.sets[s, FOUND] = GROWING, found
+
+
+@inlined
+def accepts(graph: Backward, growth: Growth, s: int, node: Any) -> Any:
+    """Whether the node would agree to be a seed in set `s`. If not, the set only passes through."""
+    accept = graph.accept
+    return len(accept) == 0 or _coin(subkey(~growth.state[SETS + s], np.int64(node))) < accept[node]
 
 
 @inlined
@@ -121,7 +134,7 @@ def grow(graph: Backward, growth: Growth, stretch: int, patience: int) -> None:
 
     That is at `stretch` times the size at which it was hit, or `patience` nodes if that is more.
     """
-    start, source, high, peak, row_start, _ = graph
+    start, source, high, peak, row_start, _, _, deadline = graph
     role, sets, states, queue, wave, coins, tops, strides = growth
     threshold, by_degree = len(peak) == 0, len(high) == 0
     grown = False
@@ -140,10 +153,18 @@ def grow(graph: Backward, growth: Growth, stretch: int, patience: int) -> None:
                 if not (by_degree or threshold):
                     prefetch(peak, np.int64(node))
             for index in range(sets[s, SIZE], np.int64(size) if roles & SEED else 0):
-                held = role[np.uint32(queue[s, index])] & CHOSEN
-                sets[s, HITS] += (held == CHOSEN) + 2 * (held == SEED)
+                node = np.uint32(queue[s, index])
+                if role[node] & SEED and accepts(graph, growth, s, node):
+                    if not sets[s, HITS]:
+                        sets[s, MET_DEPTH] = sets[s, DEPTH] if index else 0
+                    sets[s, HITS] += 1 if role[node] & POOL else 2
             sets[s, SIZE], sets[s, FOUND] = size, 0
             sets[s, ROLES] |= roles
+            if deadline >= 0:
+                if sets[s, HEAD] == sets[s, LEVEL_END]:
+                    sets[s, DEPTH], sets[s, LEVEL_END] = sets[s, DEPTH] + 1, size
+                if sets[s, DEPTH] > deadline:
+                    sets[s, HEAD] = size
             if sets[s, HITS] and not sets[s, MET_AT]:
                 sets[s, MET_AT] = size
             tired = sets[s, HITS] and max(stretch * sets[s, MET_AT], patience) <= sets[s, SIZE]
@@ -153,12 +174,14 @@ def grow(graph: Backward, growth: Growth, stretch: int, patience: int) -> None:
         for s in range(SETS):
             if sets[s, STATUS] != GROWING:
                 continue
-            head, stop, state = np.uint64(sets[s, HEAD]), np.uint64(sets[s, SIZE]), states[s]
-            drawn = np.uint64(0)
+            head, state, drawn = np.uint64(sets[s, HEAD]), states[s], np.uint64(0)
+            stop = np.uint64(sets[s, LEVEL_END if deadline >= 0 else SIZE])
             while head < stop and drawn < _WAVE:
                 node = np.uint32(queue[s, head])
                 head += np.uint64(1)
                 arc, end = start[node], start[np.uint32(node + 1)]
+                if deadline >= 0:
+                    state = subkey(states[SETS + s], np.int64(node))
                 if threshold:
                     state += STEP
                     point, last = _coin(state), end

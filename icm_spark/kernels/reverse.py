@@ -14,13 +14,17 @@ from icm_spark.kernels.growth import (
     HEAD,
     HITS,
     IDLE,
+    MET_DEPTH,
+    NUMBER,
+    PLANE,
     POOL,
     ROLES,
-    SEED,
+    ROOT,
     SETS,
     SIZE,
     STATUS,
     Growth,
+    accepts,
     add_informers,
     begin,
     grow,
@@ -70,10 +74,13 @@ def sample_sets(
                 if stretch > 1 and once:
                     for index in range(size):
                         prefetch(beside, np.int64(queue[s, min(index + 24, size - 1)]))
-                        beside[np.uint32(queue[s, index])] += 1
+                        node = np.uint32(queue[s, index])
+                        beside[node] += accepts(graph, growth, s, node)
                 for index in range(0 if dropped else size):
                     prefetch(counts, np.int64(queue[s, min(index + 24, size - 1)]))
                     node = np.uint32(queue[s, index])
+                    if not accepts(graph, growth, s, node):
+                        continue
                     counts[node] += 1
                     if role[node] & POOL and used >= 0:
                         if used < len(members):
@@ -96,50 +103,68 @@ def sample_sets(
         grow(graph, growth, stretch, patience)
 
 
-@kernel
-def rank_sets(
+@lean
+def trace_sets(
     graph: Backward,
     growth: Growth,
     key: np.uint64,
     first: int,
-    stop: int,
     limit: int,
     seeds: Array,
     step_of: Array,
-    total: Array,
+    traces: Array,
+    credit: Array,
 ) -> tuple[int, int]:
-    """Count in total[plane, step] the roots that a step is the first to activate or to cover.
+    """Note in traces[i] how the root of set first + i is activated and covered.
 
-    The sorted `seeds` have the role POOL, and those of the earliest step SEED too. A set grows
-    from its root alone, and then on from the root's in-neighbours, so both planes have the same
-    coins. Returns the sets drawn and the nodes visited; none is begun once those pass `limit`.
+    A trace is the root, for each plane the earliest step of a seed that is met, and for each plane
+    the depth of the first hit. What is not found is left as it was. The sorted `seeds` have the
+    role POOL, and those at which a set may stop SEED too. credit[plane, seed], unless it is empty,
+    counts the sets that hold a seed, and those that hold no other.
+
+    A set grows from its root alone, and then from the root's in-neighbours too, so both planes
+    have the same coins. Returns the sets drawn and the nodes visited; none is begun past `limit`.
     """
     role, sets, queue = growth.role, growth.sets, growth.queue
-    plane = np.zeros(SETS, np.int64)
-    number, done, visited = first, first, 0
+    timed = graph.deadline >= 0
+    begun = done = visited = 0
     while True:
         for s in range(SETS):
+            again = -1
             if sets[s, STATUS] == GROWN:
-                size, step, mark = sets[s, SIZE], total.shape[1] - 1, mark_of(s)
+                size, plane, mark = sets[s, SIZE], sets[s, PLANE], mark_of(s)
+                trace, held, seed = traces[sets[s, NUMBER] - first], 0, 0
+                trace[0] = sets[s, ROOT]
                 for index in range(size if sets[s, ROLES] & POOL else 0):
-                    if role[np.uint32(queue[s, index])] & POOL:
-                        step = min(step, step_of[np.searchsorted(seeds, queue[s, index])])
-                total[plane[s], step] += 1
-                if not plane[s] and not sets[s, ROLES] & SEED:
-                    plane[s] = 1
+                    node = np.uint32(queue[s, index])
+                    if role[node] & POOL and accepts(graph, growth, s, node):
+                        held, seed = held + 1, np.searchsorted(seeds, queue[s, index])
+                        trace[1 + plane] = min(trace[1 + plane], step_of[seed])
+                        if len(credit):
+                            credit[plane, seed, 0] += 1
+                if len(credit) and held == 1:
+                    credit[plane, seed, 1] += 1
+                if sets[s, HITS]:
+                    trace[3 + plane] = sets[s, MET_DEPTH]
+                trace[2] = min(trace[1], trace[2])
+                if not (plane or timed or sets[s, HITS]):
+                    sets[s, PLANE] = 1
                     add_informers(graph, growth, s)
                     continue
-                total[1, step] += 1 - plane[s]
                 for index in range(size):
                     role[np.uint32(queue[s, index])] ^= mark
-                sets[s, STATUS], plane[s] = IDLE, 0
+                # By way of an informer, a node that the root has found may lie nearer.
+                again = sets[s, NUMBER] if timed and not plane else -1
+                sets[s, STATUS], sets[s, PLANE] = IDLE, again >= 0
                 visited += size + _SET_COST
-                done += 1
-            if sets[s, STATUS] == IDLE and number < stop and visited <= limit:
-                begin(graph, growth, s, key, number)
-                number += 1
-        if done == number:
-            return number - first, visited
+                done += again < 0
+            if again >= 0 or (sets[s, STATUS] == IDLE and begun < len(traces) and visited <= limit):
+                begin(graph, growth, s, key, first + begun if again < 0 else again)
+                begun += again < 0
+                if again >= 0:
+                    add_informers(graph, growth, s)
+        if done == begun:
+            return begun, visited
         grow(graph, growth, np.int64(1), np.int64(0))
 
 

@@ -44,14 +44,16 @@ class Arrays:
     def backward(self, model: str) -> Backward:
         arcs = self.arcs()
         found = self.scratch.arrays(f"in-{model}", lambda new: forms.chances(arcs, model, new))
-        return Backward(arcs.start, arcs.source, **found, cumulative_value=NO_VALUES)
+        high, peak, first = found["high"], found["peak"], found["first"]
+        return Backward(arcs.start, arcs.source, high, peak, first, NO_VALUES)
 
     def forward(self, model: str) -> Forward:
         arcs, out, back = self.arcs(), self._out_arcs(), self.backward(model)
         found = self.scratch.arrays(
             f"out-{model}", lambda new: forms.out_chances(arcs, out["start"], back.high, model, new)
         )
-        return Forward(**out, **found, peak=back.peak, value=NO_VALUES)
+        low, high = found["low"], found["high"]
+        return Forward(out["start"], out["target"], low, high, back.peak, NO_VALUES)
 
     def digest_task(self, ids: Shared) -> Reply:
         """A name for the ids, the out-arcs and their weights, as 32 letters."""
@@ -110,17 +112,22 @@ class Arrays:
 
 @dataclass(frozen=True)
 class View:
-    """The arrays in one direction, under a model and node values."""
+    """The arrays in one direction, under a model and a campaign's terms."""
 
     arrays: Arrays
     direction: str
     model: str
     values: Shared
+    accept: Shared
+    deadline: int
 
     def load(self) -> Forward | Backward:
+        values, accept, deadline = self.values.load(), self.accept.load(), self.deadline
         if self.direction == "forward":
-            return self.arrays.forward(self.model)._replace(value=self.values.load())
-        return self.arrays.backward(self.model)._replace(cumulative_value=self.values.load())
+            forward = self.arrays.forward(self.model)
+            return forward._replace(value=values, accept=accept, deadline=deadline)
+        backward = self.arrays.backward(self.model)
+        return backward._replace(cumulative_value=values, accept=accept, deadline=deadline)
 
 
 def damaged() -> InputError:

@@ -1,4 +1,4 @@
-"""Lists of nodes that users give: seeds, candidates, values, costs."""
+"""Lists of nodes that users give: seeds, candidates, values, costs, acceptance, groups."""
 
 import logging
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from icm_spark import limits
 from icm_spark.errors import InputError, count, flag
 from icm_spark.execution.arrow import collect, to_frame
 from icm_spark.execution.runner import SparkRunner
@@ -26,6 +27,9 @@ from icm_spark.sources.text.cells import is_long
 
 log = logging.getLogger("icm_spark")
 
+_BESIDE = {"node_values": "value", "costs": "cost", "acceptance": "probability", "groups": "group"}
+_ONE_ROW_EACH = ("acceptance", "groups")
+
 
 @dataclass(frozen=True)
 class NodeList:
@@ -36,29 +40,34 @@ class NodeList:
     numbers: Array
     positions: Array
     """The nodes' numbers in the network's arrays."""
+    names: list[str]
+    """The groups, in order. `numbers` then holds places in this list."""
 
     def frame(self) -> DataFrame:
         """The ids, as the column `id`."""
         return to_frame(self.network.spark, pa.table({"id": self.ids}))
 
 
-def read_list(
-    network: Prepared, runner: SparkRunner, option: str, source: Any, number: str | None = None
-) -> NodeList:
+def read_list(network: Prepared, runner: SparkRunner, option: str, source: Any) -> NodeList:
     """Read the nodes given for `option`, and refuse any that the network lacks."""
-    what = flag(option)
+    what, number = flag(option), _BESIDE.get(option)
     if number is None and isinstance(source, list | tuple | set | range | np.ndarray):
         texts = [plain_text(node) for node in source]
         if None in texts:
             raise InputError(f"The ids in {what} must be integers or strings.")
         table = pa.table({"node": pa.array(texts, pa.string())})
     else:
-        table = _read(runner, what, source, number)
+        table, description = _read(runner, option, source)
+        log.info("%s", description)
     if network.options.get("fold_ids") and not pa.types.is_integer(network.graph.ids.type):
         table = table.set_column(0, "node", _respelt(network.graph.ids, table.column("node")))
     texts = pc.unique(table.column("node"))
-    numbers = np.empty(0)
-    if number:
+    _check(option, table)
+    numbers, names = np.empty(0), []
+    if number == "group":
+        names = sorted(pc.unique(table.column("group")).to_pylist())
+        numbers = pc.index_in(table.column("group"), pa.array(names)).to_numpy()
+    elif number:
         listed = table.column("number").to_numpy()
         place = pc.index_in(table.column("node"), texts).to_numpy()
         numbers = np.empty(len(texts))
@@ -75,24 +84,54 @@ def read_list(
             f"{what} names {count(len(unknown), 'unknown node')}, not in the graph: "
             f"{', '.join(unknown[:5])}. Check the spelling. --nodes adds nodes that have no edge."
         )
-    return NodeList(network, named(network.graph.ids, positions), numbers, positions)
+    return NodeList(network, named(network.graph.ids, positions), numbers, positions, names)
 
 
-def _read(runner: SparkRunner, what: str, source: Any, number: str | None) -> pa.Table:
+def check_list(runner: SparkRunner, option: str, source: Any) -> None:
+    """Refuse what is wrong with a list whatever the graph, which may take long to prepare."""
+    _check(option, _read(runner, option, source)[0])
+
+
+def _check(option: str, table: pa.Table) -> None:
+    if option not in _ONE_ROW_EACH:
+        return
+    what, times = flag(option), pc.value_counts(table.column("node"))
+    if not len(table):
+        raise InputError(f"{what} names no node. Give rows of (node, {_BESIDE[option]}).")
+    if twice := times.field("values").filter(pc.greater(times.field("counts"), 1)).to_pylist():
+        raise InputError(
+            f"{what} has {count(len(twice), 'node')} in more than one row: {', '.join(twice[:5])}. "
+            f"Keep one {_BESIDE[option]} for each node."
+        )
+    if option == "groups" and (found := len(pc.unique(table["group"]))) > limits.MAX_GROUPS:
+        raise InputError(
+            f"{what} has {found:,} groups, and the limit is {limits.MAX_GROUPS:,}. Join the small "
+            "ones, or use --reach for each node's chances."
+        )
+
+
+def _read(runner: SparkRunner, option: str, source: Any) -> tuple[pa.Table, str]:
+    """The rows, and how they were read."""
+    what, number = flag(option), _BESIDE.get(option)
     with reading_from(runner.spark, source):
         if isinstance(source, str) and (found := folders.read_output(runner.spark, source)):
             if "seeds" not in found[1]:
                 raise InputError(f"{what} names an output without seeds. Give one from select.")
             source = runner.spark.read.parquet(found[1]["seeds"]).orderBy("rank")
         rows = reader.read_nodes(runner.spark, source, what, number=number)
-        log.info("%s", rows.description)
         faults = [(missing(rows.frame, "node"), "it has no id")]
-        check_rows(
-            runner, rows.frame, what, faults + (number_faults("number", number) if number else [])
-        )
-        columns = [F.col("node").cast("string"), *([F.col("number")] if number else [])]
+        columns = [F.col("node").cast("string")]
+        if number == "group":
+            faults.append((missing(rows.frame, "group"), "it has no group"))
+            columns.append(F.col("group"))
+        elif number:
+            faults += number_faults("number", number)
+            columns.append(F.col("number"))
+        if number == "probability":
+            faults.append((F.col("number") > 1, "a probability goes from 0 to 1"))
+        check_rows(runner, rows.frame, what, faults)
         with runner.job(f"read {what}"):
-            return collect(rows.frame.select(*columns))
+            return collect(rows.frame.select(*columns)), rows.description
 
 
 def _respelt(ids: pa.Array, texts: pa.ChunkedArray) -> pa.Array:

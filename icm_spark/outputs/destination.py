@@ -3,6 +3,7 @@
 import logging
 import os
 import uuid
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -29,13 +30,17 @@ class Destination:
     inputs: list[str]
     input_table: str | None
 
-    def check(self, columns: list[str], *, required: bool = False) -> None:
+    def check(
+        self, columns: list[str], parts: Collection[str] = (), *, required: bool = False
+    ) -> None:
         """Refuse to replace an input, or an earlier output without `overwrite`."""
         folder, table, overwrite = self._places()
         if required and not (folder or table):
             raise InputError("Say where to write: output= a folder, or output_table= a table.")
         if folder:
-            folders.check_output(self.spark, folder, overwrite=overwrite, inputs=self.inputs)
+            folders.check_output(
+                self.spark, folder, overwrite=overwrite, inputs=self.inputs, parts=parts
+            )
         if self.report:
             self._check_report(self.report)
         if table:

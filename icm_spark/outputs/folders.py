@@ -4,7 +4,7 @@ import contextlib
 import json
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
@@ -20,9 +20,11 @@ from icm_spark.outputs.sharing import is_shared
 VERSIONS = {"summary.json": 1, "network.json": 2}
 """The newest format of each kind of folder."""
 _PARTS = {
-    "summary.json": ("seeds", "reach", "comparison"),
+    "summary.json": ("seeds", "reach", "comparison", "groups"),
     "network.json": ("nodes", "edges", "ids", "arcs"),
 }
+_NEWER_PARTS = ("groups",)
+"""A user's own folder of such a name stands in the way only of a run that writes that part."""
 _MANIFEST = "_icm-spark-"
 """Starts the name of the file, in each part, that marks it as ours and lists the output's files."""
 
@@ -36,6 +38,7 @@ def check_output(
     overwrite: bool,
     inputs: Sequence[str] = (),
     summary_name: str = "summary.json",
+    parts: Collection[str] = (),
 ) -> None:
     """Refuse, before any work is done, a folder that `write_output` could not or must not write."""
     folder = _Folder(spark, directory, summary_name)
@@ -50,7 +53,7 @@ def check_output(
             if (found[1].had_summary or found[1].old) and not overwrite:
                 raise folder.occupied()
         else:
-            folder.replaceable(overwrite)
+            folder.replaceable(overwrite, parts)
         folder.probe()
 
 
@@ -73,7 +76,7 @@ def write_output(
     text = json.dumps(summary, indent=2, ensure_ascii=False, default=str) + "\n"
     for leftover in stagings(files, folder.path):
         leftover.discard()
-    folder.replaceable(overwrite)
+    folder.replaceable(overwrite, parts)
     staging = Staging(files, folder.path)
     try:
         data = {
@@ -85,7 +88,7 @@ def write_output(
             files.write_bytes(f"{staging.new}/{part}/{manifest}", json.dumps(data).encode())
         files.write_bytes(f"{staging.new}/{summary_name}", text.encode(errors="backslashreplace"))
         new = {part: files.list(f"{staging.new}/{part}") for part in parts}
-        old = folder.replaceable(overwrite)  # again: writing the parts may have taken long
+        old = folder.replaceable(overwrite, parts)  # again: writing the parts may have taken long
         staging.swap(Journal(summary_name, files.exists(folder.summary), old, new))
     finally:
         try:
@@ -191,15 +194,18 @@ class _Folder:
                 self.files.delete(f"{path}/{name}")
         return _data_files(names)
 
-    def replaceable(self, overwrite: bool) -> Listing:
+    def replaceable(self, overwrite: bool, parts: Collection[str]) -> Listing:
         """The parts that a write would replace. Refuses what it must not replace."""
         if self.files.exists(self.path) and not self.files.is_dir(self.path):
             raise self.refusal("is a file. An output needs a folder.")
         present = self.files.list(self.path)
         old: Listing = {}
         for part in (part for part in _PARTS[self._summary_name] if part in present):
-            names = old[part] = self.files.list(f"{self.path}/{part}")
+            names = self.files.list(f"{self.path}/{part}")
             manifest = self._manifest(f"{self.path}/{part}", names)
+            if manifest is None and part in _NEWER_PARTS and part not in parts:
+                continue
+            old[part] = names
             if manifest is None and (names or not self.files.is_dir(f"{self.path}/{part}")):
                 raise self._foreign(part)
             if added := set(_data_files(names)) - set((manifest or {}).get(part, ())):

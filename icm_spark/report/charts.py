@@ -2,7 +2,8 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import matplotlib
@@ -65,46 +66,78 @@ def plot(summary: Summary) -> Figure:
     return figure
 
 
-def svg(summary: Summary) -> str:
-    """The chart as an element for an HTML page, with its text escaped."""
-    text = io.StringIO()
-    metadata = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+def svgs(summary: Summary) -> list[str]:
+    """The charts as HTML elements. A seed set's panels come apart, so that they wrap."""
+    panels = [] if "runs" in summary else _panels(summary)
     with matplotlib.rc_context(_STYLE):
-        plot(summary).savefig(text, format="svg", metadata=metadata)
+        figures = [Figure(figsize=(_WIDTH / 2.1, 3.5), layout="constrained") for _ in panels]
+        for figure, panel in zip(figures, panels, strict=True):
+            panel(figure.add_subplot())
+        return [_svg(figure) for figure in figures or [plot(summary)]]
+
+
+def _svg(figure: Figure) -> str:
+    """With its text escaped."""
+    text = io.StringIO()
+    figure.savefig(
+        text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+    )
     element = text.getvalue()[text.getvalue().index("<svg") :]
     # HTML needs no namespaces, and the chart's style rule must not reach the page around it.
     element = re.sub(r' xmlns(:\w+)?="[^"]*"', "", element, count=2)
     return element.replace(">*{", ">.icm svg *{", 1)
 
 
-def _seed_set(figure: Figure, summary: Summary) -> None:
+def _panels(summary: Summary) -> list[Callable[[Axes], None]]:
+    panels: list[Callable[[Axes], None]] = []
     gains = [seed["gain"] for seed in summary.get("seeds", []) if seed.get("gain") is not None]
-    if summary.get("command") == "evaluate":
-        gains = []
-    curve = summary.get("curve")
-    if curve:
-        axes = figure.add_subplot(1, 2 if gains else 1, 1)
+    if curve := summary.get("curve"):
         ceiling = (summary.get("certificate") or {}).get("ceiling")
-        _coverage(axes, curve, facts.informed_weights(summary)[0], ceiling)
-    if gains:
-        axes = figure.add_subplot(1, 2, 2) if curve else figure.add_subplot()
-        _gains(axes, gains, facts.gain_name(summary))
-    if not curve and not gains:
-        figure.set_figheight(1.9)
-        _split(figure.add_subplot(), summary.get("estimate"))
+        weight = facts.informed_weights(summary)[0]
+        panels.append(partial(_coverage, curve=curve, informed_weight=weight, ceiling=ceiling))
+    if gains and summary.get("command") != "evaluate":
+        panels.append(partial(_gains, gains=gains, title=facts.gain_name(summary)))
+    if not panels:
+        panels.append(partial(_split, summary=summary))
+    if summary.get("timeline"):
+        panels.append(partial(_timeline, steps=summary["timeline"]))
+    return panels
+
+
+def _seed_set(figure: Figure, summary: Summary) -> None:
+    panels = _panels(summary)
+    figure.set_figwidth(_WIDTH / 2 * max(len(panels), 2))
+    for place, panel in enumerate(panels, 1):
+        panel(figure.add_subplot(1, len(panels), place))
+
+
+def _stack(axes: Axes, at: Any, active: Any, informed: Any) -> None:
+    if len(at) <= 12:
+        axes.bar(at, active, 0.7, color=ACTIVE, label="Active")
+        axes.bar(at, informed, 0.7, bottom=active, color=INFORMED, label="Informed")
+    else:
+        labels = "Active", "Informed"
+        axes.stackplot(at, active, informed, colors=(ACTIVE, INFORMED), labels=labels)
+
+
+def _timeline(axes: Axes, steps: Sequence[Summary]) -> None:
+    step, active, informed = _columns(steps, "step", "active", "informed")
+    # A few samples go on long after the rest, and would squeeze the steps that matter.
+    settled = (active >= 0.998 * active[-1]) & (
+        active + informed >= 0.998 * (active + informed)[-1]
+    )
+    shown = int(np.argmax(settled)) + 2
+    _stack(axes, step[:shown], active[:shown], informed[:shown])
+    _frame(axes, "Coverage step by step", "Step", int(step[:shown][-1]), first=0)
+    axes.set_ylim(0, 1.18 * (active + informed).max() or 1)
+    axes.legend(loc="upper left", ncols=2, columnspacing=1.0, handlelength=1.4)
 
 
 def _coverage(
     axes: Axes, curve: Sequence[Summary], informed_weight: float, ceiling: float | None
 ) -> None:
     k, active, informed, coverage = _columns(curve, "k", "active", "informed", "coverage")
-    if len(k) <= 12:
-        axes.bar(k, active, 0.7, color=ACTIVE, label="Active")
-        axes.bar(k, informed, 0.7, bottom=active, color=INFORMED, label="Informed")
-    else:
-        axes.stackplot(
-            k, active, informed, colors=(ACTIVE, INFORMED), labels=("Active", "Informed")
-        )
+    _stack(axes, k, active, informed)
     label = f"W at λ = {informed_weight:g}"
     axes.plot(k, coverage, color=INK, marker="o" if len(k) <= 12 else "", ms=4, label=label)
     if ceiling:
@@ -131,13 +164,17 @@ def _gains(axes: Axes, gains: Sequence[float], title: str) -> None:
     _frame(axes, title + (" (log scale)" if steep else ""), "Seed's rank", len(gains))
 
 
-def _split(axes: Axes, estimate: Summary | None) -> None:
-    if not estimate:
+def _split(axes: Axes, summary: Summary) -> None:
+    if not (estimate := summary.get("estimate")):
         axes.set_axis_off()
         axes.text(0.5, 0.5, "No estimate was made.", ha="center", va="center")
         return
-    _bars(axes, ["Active", "Informed"], [estimate["active"], estimate["informed"]])
-    axes.patches[1].set_facecolor(INFORMED)
+    bars = {"Active": estimate["active"], "Informed": estimate["informed"]}
+    if ceiling := (summary.get("certificate") or {}).get("ceiling"):
+        bars |= {"W": estimate["coverage"], "Ceiling": ceiling}
+    _bars(axes, list(bars), list(bars.values()))
+    for bar, color in zip(axes.patches, (ACTIVE, INFORMED, INK, _COLORS[1]), strict=False):
+        bar.set_facecolor(color)
     axes.set_title("Expected reach of the seeds")
 
 
@@ -154,7 +191,7 @@ def _comparison(figure: Figure, summary: Summary) -> None:
     panels += [
         (
             "Active" + (" (W at λ = 0)" if 0 in weights else ""),
-            weights[0],
+            0 if 0 in weights else weights[0],
             "active",
             "active_stderr",
         ),
@@ -168,6 +205,9 @@ def _comparison(figure: Figure, summary: Summary) -> None:
         for index, run in enumerate(runs):
             if curve := facts.score_at(run, weight)["curve"]:
                 _line(axes, index, run["label"], *_columns(curve, "k", mean, error))
+        proof = facts.score_at(runs[0], weight).get("certificate")
+        if proof and (mean == "coverage" or (mean == "active" and not weight)):
+            axes.axhline(proof["ceiling"], color=INK, ls="--", lw=1, label="Ceiling")
         _frame(axes, title, "Seeds (k)", max(len(run["seeds"]) for run in runs))
         axes.set_ylim(bottom=0)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
@@ -185,12 +225,12 @@ def _bars(axes: Axes, labels: Sequence[str], values: Sequence[float]) -> None:
     bars = axes.barh(range(len(labels)), values, 0.65, color=ACTIVE, tick_label=labels)
     axes.bar_label(bars, [facts.number(value) for value in values], padding=4)
     axes.invert_yaxis()
-    axes.set_xlim(0, 1.12 * max(values) or 1)
+    axes.set_xlim(0, 1.2 * max(values) or 1)
     axes.xaxis.set_major_formatter(FuncFormatter(_tick))
 
 
-def _frame(axes: Axes, title: str, label: str, k: int) -> None:
-    axes.set(title=title, xlabel=label, xlim=(0.4, k + 0.6))
+def _frame(axes: Axes, title: str, label: str, k: int, first: int = 1) -> None:
+    axes.set(title=title, xlabel=label, xlim=(first - 0.6, k + 0.6))
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(FuncFormatter(_tick))
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))

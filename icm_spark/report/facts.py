@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from icm_spark.errors import count
+from icm_spark.limits import LAST_STEP
 
 Summary = dict[str, Any]
 
@@ -94,3 +95,38 @@ def verdict(summary: Summary) -> str:
     if proof.get("shortfall"):
         text += f" That is short of --min-ratio {options.get('min_ratio')}: {proof['shortfall']}."
     return text
+
+
+def conditions(summary: Summary) -> str:
+    """The deadline and the acceptance in plain words, if there are any."""
+    options, said = summary.get("options", {}), []
+    if options.get("deadline") is not None:
+        said.append(f"Only what is reached within {count(options['deadline'], 'step')} counts.")
+    if isinstance(chance := options.get("acceptance"), float):
+        said.append(f"Each invited seed accepts with a chance of {100 * chance:g}%.")
+    elif chance is not None:
+        said.append("Each invited seed accepts with its own chance.")
+    return " ".join(said)
+
+
+def pace(summary: Summary) -> str:
+    """How soon the coverage is there."""
+    steps, found = summary.get("timeline"), summary.get("estimate")
+    if not steps or not found or steps[-1]["coverage"] <= 0:
+        return ""
+    if steps[-1]["step"] == LAST_STEP != summary["options"].get("deadline"):
+        return f"The message is still spreading after {LAST_STEP} steps."
+    step = next(each["step"] for each in steps if each["coverage"] >= 0.9 * steps[-1]["coverage"])
+    return f"Nine tenths of that is reached by step {step}."
+
+
+def compared_groups(summary: Summary) -> list[tuple[Summary, list[Summary]]]:
+    """The first run's groups in its order, each with its row in every run."""
+    runs = [{row["group"]: row for row in run.get("groups") or []} for run in summary["runs"]]
+    return [(row, [run[name] for run in runs]) for name, row in runs[0].items()]
+
+
+def size(value: int) -> str:
+    """Bytes as an option takes them: `512m`."""
+    power = min(max((value.bit_length() - 1) // 10, 1), 4)
+    return f"{value / 1024**power:.5g}{'kmgt'[power - 1]}"

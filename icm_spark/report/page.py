@@ -45,12 +45,15 @@ def _fill(template: str, summary: Summary, rows: int | None) -> str:
         "weights": facts.informed_weights(summary),
         "losses": facts.losses(summary),
         "gain_name": facts.gain_name(summary),
-        "chart": Markup(charts.svg(summary)),
+        "charts": [Markup(chart) for chart in charts.svgs(summary)],
+        "group_rows": rows,
     }
     return _environment().get_template(template).render(context)
 
 
-def _option_text(value: Any) -> str:
+def _option_text(value: Any, name: str = "") -> str:
+    if name.endswith("_memory") and isinstance(value, int):
+        return facts.size(value)
     if isinstance(value, list | tuple):
         return ", ".join(map(_option_text, value))
     return ("yes" if value else "no") if isinstance(value, bool) else str(value)
@@ -65,6 +68,9 @@ def _environment() -> Environment:
     environment.filters.update(
         share=facts.share,
         verdict=facts.verdict,
+        conditions=facts.conditions,
+        pace=facts.pace,
+        compared_groups=facts.compared_groups,
         number=facts.number,
         count=count,
         flag=flag,

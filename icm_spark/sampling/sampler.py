@@ -78,6 +78,13 @@ class Sampler:
             cache_bytes=max(cache, 0) if self.worker_cache else 0,
         )
 
+    def total(
+        self, description: str, task: Callable[[range], Reply], items: range, total_bytes: int
+    ) -> Array:
+        """The sum of a task over all the items, which are dealt out in runs."""
+        runs = [(items[run.start : run.stop],) for run in split(len(items), self.runner.partitions)]
+        return self.runner.run(description, task, runs, total_bytes).total
+
     def block_runs(self, samples: int) -> list[range]:
         """The blocks of each task."""
         return split(-(-samples // LANES), self.runner.partitions)

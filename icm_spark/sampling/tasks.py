@@ -1,10 +1,10 @@
-"""What runs inside a Python worker.
+"""What runs inside a Python worker to choose and certify seeds.
 
 A task is a pure function of its arguments and returns integers, so Spark may run it anywhere,
 twice, or on a new worker. The cache only saves time.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -13,12 +13,7 @@ import numpy as np
 from icm_spark import limits
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels import bounds, cascade, gains, growth, reverse
-from icm_spark.kernels.bits import LANES, popcount
 from icm_spark.kernels.graph import Array, Backward, Forward
-from icm_spark.kernels.jit import kernel
-
-HALF_BITS = 19
-"""Totals are split into two halves of this many bits, so that sums of products fit 64 bits."""
 
 
 class Loader(Protocol):
@@ -52,6 +47,11 @@ class _Cached:
 
 _cache: dict[tuple[Sampling, bool], dict[int, _Cached]] = {}
 """The blocks of the latest selection alone, so that calls do not pile up."""
+
+
+def drop_cache() -> None:
+    """Make room for work of another kind."""
+    _cache.clear()
 
 
 def _blocks(
@@ -95,7 +95,8 @@ def gains_task(
     mine = np.ascontiguousarray(candidates[share])
     part = np.zeros((2, len(mine), 1 << len(leaders)), np.int64)
     for block in _blocks(sampling, graph, search, numbers, seeds, informed):
-        gains.add_gains(graph, block, search, claims, leaders, mine, informed, part)
+        willing = cascade.accepting(graph, block, np.concatenate((leaders, mine)))
+        gains.add_gains(graph, block, search, claims, leaders, mine, willing, informed, part)
     table = np.zeros((2, len(candidates), part.shape[2]), np.int64)
     table[:, share] = part
     return Reply(table)
@@ -111,43 +112,6 @@ def bounds_task(
     for block in _blocks(sampling, graph, search, numbers, seeds, informed):
         bounds.add_bounds(graph, block, search, informed, total)
     return Reply(total)
-
-
-def moments_task(sampling: Sampling, steps: Sequence[Array], numbers: range) -> Reply:
-    """After each step's seeds, the sums of products of (1, active halves, informed halves)."""
-    _cache.clear()
-    graph: Forward = sampling.load()
-    search = cascade.new_search(graph)
-    products = np.zeros((len(steps), 5, 5), np.int64)
-    for number in numbers:
-        block = cascade.new_block(graph, sampling.key, number, sampling.samples)
-        added = [cascade.add_seeds(graph, block, search, seeds) for seeds in steps]
-        totals = np.cumsum(added, axis=0)[:, :, : sampling.samples - number * LANES]
-        active, informed = totals[:, 0], totals[:, 1] - totals[:, 0]
-        halves = (*np.divmod(active, 1 << HALF_BITS), *np.divmod(informed, 1 << HALF_BITS))
-        terms = np.stack((np.ones_like(active), *halves), axis=1)
-        products += terms @ terms.transpose(0, 2, 1)
-    return Reply(products)
-
-
-def reach_task(sampling: Sampling, seeds: Array, numbers: range) -> Array:
-    """In how many samples each node is (active, informed), as [plane, node]."""
-    graph: Forward = sampling.load()
-    search = cascade.new_search(graph)
-    times = np.zeros((2, len(graph.start) - 1), np.int64)
-    for number in numbers:
-        block = cascade.new_block(graph, sampling.key, number, sampling.samples)
-        unused = block.active[0]
-        cascade.add_seeds(graph, block, search, seeds)
-        _count_bits(block.active & ~unused, times[0])
-        _count_bits(block.covered & ~block.active, times[1])
-    return times
-
-
-@kernel
-def _count_bits(masks: Array, into: Array) -> None:
-    for node in range(len(masks)):
-        into[node] += popcount(masks[node])
 
 
 class Meeting(NamedTuple):
@@ -172,7 +136,7 @@ def sets_task(
     If the sets stretch, the counts `beside` of `sample_sets` follow.
     """
     seeds, chosen, stretch, patience = meeting
-    _cache.clear()
+    drop_cache()
     graph: Backward = sampling.load()
     nodes = len(graph.start) - 1
     role = np.zeros(nodes, np.uint8)
@@ -187,26 +151,3 @@ def sets_task(
     )
     total[:2] = met, used < 0
     return Reply(total, members[: max(used, 0)])
-
-
-def ranks_task(sampling: Sampling, steps: Sequence[Array], runs: list[range], limit: int) -> Reply:
-    """How many sets' roots each step first makes (active, covered), as [plane, step].
-
-    A last column holds the sets drawn and the nodes visited. A run ends after `limit` visits.
-    """
-    _cache.clear()
-    graph: Backward = sampling.load()
-    seeds, first = np.unique(np.concatenate(steps), return_index=True)
-    step_of = np.repeat(np.arange(len(steps)), [len(step) for step in steps])[first]
-    role = np.zeros(len(graph.start) - 1, np.uint8)
-    role[seeds] = growth.POOL
-    role[seeds[step_of == step_of.min(initial=len(steps))]] |= growth.SEED
-    total = np.zeros((2, len(steps) + 1), np.int64)
-    growing = growth.new_growth(graph, role)
-    key, spent = np.uint64(sampling.key), np.zeros(2, np.int64)
-    for run in runs:
-        spent += reverse.rank_sets(
-            graph, growing, key, run.start, run.stop, limit, seeds, step_of, total
-        )
-    total[:, -1] = spent
-    return Reply(total)

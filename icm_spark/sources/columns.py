@@ -41,7 +41,17 @@ class Request:
 
     @property
     def edges(self) -> bool:
-        return len(self.ids) == 2
+        return self.ids[0] == "src"
+
+    @property
+    def grouped(self) -> bool:
+        """Whether each node has a group, which is text like an id."""
+        return self.ids[-1] == "group"
+
+    @property
+    def beside(self) -> str | None:
+        """What a list of nodes says of each."""
+        return "group" if self.grouped else None if self.need == "unused" else self.number
 
     @property
     def given(self) -> tuple[str | int | None, ...]:
@@ -56,7 +66,7 @@ class Request:
     def stop(self, cause: str, fix: str) -> InputError:
         """The error for an unclear input. The options in `fix` apply to edge lists only."""
         if not self.edges:
-            names = "node" if self.need == "unused" else f"node,{self.number}"
+            names = f"node,{self.beside}" if self.beside else "node"
             fix = f"Save it as UTF-8 CSV with the header `{names}`."
         return InputError(f"{cause} {fix}")
 
@@ -91,10 +101,12 @@ _TO = {"dst", "dest", "destination", "target", "tgt", "to", "receiver", "recipie
 _TO |= {"influenced"}
 _FOLLOWING = {"follower", "followee", "followed", "following", "follows", "subscriber"}
 _NODE = ("node", "nodeid", "id", "seed", "seeds", "nodes", "vertex", "userid", "user")
-_NUMBERS = {
+_USUAL = {
     "weight": ("weight", "weights", "edgeweight", "probability", "prob", "p", "w"),
     "value": ("value", "values", "worth"),
     "cost": ("cost", "costs", "price"),
+    "probability": ("probability", "acceptance", "accept", "prob", "chance", "p"),
+    "group": ("group", "groups", "department", "community", "segment", "category", "label"),
 }
 _FILLER = re.compile(r"^(?:node|user|vertex|id)+|(?:node|user|vertex|account|name|id)+$")
 _HEADER_WORDS = {"id", "node", "user", "vertex", "name", "person", "account", "member", "author"}
@@ -121,11 +133,15 @@ def sounds_like_name(cell: str) -> bool:
 def is_header(cells: Sequence[str], request: Request) -> bool:
     """Whether the cells hold the usual column names, or those that the options give."""
     keys = {plain(cell) for cell in cells}
+    if request.grouped:  # a group may well be called `user`
+        named = [plain(cell) in _NODE or sounds_like_name(cell) for cell in cells]
+        usual = any(named) and not keys.isdisjoint(_USUAL["group"])
+        return usual or (bool(cells) and plain(cells[0]) in _NODE)
     if not request.edges:
         return not keys.isdisjoint(_NODE)
     given = (*request.given, request.options.weight_column)
-    if named := [name for name in given if isinstance(name, str) and not name.isdecimal()]:  # noqa: SIM102
-        if all(_named(cells, name) for name in named):
+    if wanted := [name for name in given if isinstance(name, str) and not name.isdecimal()]:  # noqa: SIM102
+        if all(_named(cells, name) for name in wanted):
             return True
     both = _matching(cells, _FROM) and _matching(cells, _TO)
     return bool(both or (len(cells) > 1 and _matching(cells, _FOLLOWING)))
@@ -135,12 +151,17 @@ def choose(names: Sequence[str] | None, width: int, request: Request) -> Choice:
     """Pick the columns of a table `width` wide. `names` is None if it has no header."""
     ids = _ends(names, width, request) if request.edges else (_node(names, width, request),)
     rest = [index for index in range(width) if index not in ids]
+    if request.grouped:
+        rest = [i for i in rest if names and plain(names[i]) in _USUAL["group"]] or rest
+        if len(rest) != 1:
+            raise request.stop(f"No one of {_listing(names, width)} is clearly the group.", "")
+        return Choice((*ids, *rest))
     if (wanted := request.options.weight_column) is not None:
         found: int | None = _find(names, width, wanted, "weight_column")
         if found in ids:
             raise InputError(f"--weight-column {wanted} is also an id column. Name another.")
     elif names:
-        usual = (i for key in _NUMBERS[request.number] for i in rest if plain(names[i]) == key)
+        usual = (i for key in _USUAL[request.number] for i in rest if plain(names[i]) == key)
         found = next(usual, None)
         if found is None and not request.edges and len(rest) == 1:
             found = rest[0]
@@ -189,7 +210,7 @@ def _ends(names: Sequence[str] | None, width: int, request: Request) -> tuple[in
         if names:
             weight = request.options.weight_column
             taken = None if weight is None else _find(names, width, weight, "weight_column")
-            weights = [key for key in _NUMBERS["weight"] if width > 2 or len(key) > 1]  # not v,w
+            weights = [key for key in _USUAL["weight"] if width > 2 or len(key) > 1]  # not v,w
             free = [i for i in range(width) if i != taken and plain(names[i]) not in weights]
             free = [i for i in free if not is_index(names[i])] if len(free) > 2 else free
             free = _twins(names, free) if len(free) > 2 and ends == [None, None] else free
@@ -223,8 +244,8 @@ def _node(names: Sequence[str] | None, width: int, request: Request) -> int:
             return keys.index(key)
     if width == 1:
         return 0
-    if width == 2 and request.need != "unused":
-        return 1 if keys and keys[0] in _NUMBERS[request.number] else 0
+    if width == 2 and request.beside:
+        return 1 if keys and keys[0] in _USUAL[request.beside] else 0
     raise request.stop(f"It is not clear which of {_listing(names, width)} holds the ids.", "")
 
 

@@ -17,8 +17,8 @@ class Rows:
     """Edges or nodes as they were read. Nothing has been checked or dropped yet."""
 
     frame: DataFrame
-    """`src`, `dst` and perhaps `weight` and `both`, or `node` and perhaps `number`. Then `shown`,
-    the row as text, and `problem`, which is null unless the row could not be parsed."""
+    """`src`, `dst` and perhaps `weight` and `both`, or `node` and perhaps `number` or `group`.
+    Then `shown`, the row as text, and `problem`, which is null unless it could not be parsed."""
     description: str
     untyped: bool = False
     """The ids came from text, so they may be integers."""
@@ -82,7 +82,7 @@ def from_frame(
     frame = apply_where(frame, request.options.where, names)
     frame = frame.toDF(*(f"c{index}" for index in range(len(names))))
     columns = [
-        _id(F.col(f"c{index}"), fields[index]).alias(role)
+        (_text if role == "group" else _id)(F.col(f"c{index}"), fields[index]).alias(role)
         for role, index in zip(request.ids, choice.ids, strict=True)
     ]
     used = list(choice.ids)
@@ -92,7 +92,7 @@ def from_frame(
     if choice.kind is not None:
         columns.append(goes_both_ways(F.col(f"c{choice.kind}").cast("string")))
     problem = F.lit(None).cast("string")
-    for index in choice.ids:
+    for index in choice.ids[:1] if request.grouped else choice.ids:
         if isinstance(kind := fields[index].dataType, T.DecimalType) and kind.scale:
             problem = F.when(F.col(f"c{index}") % 1 != 0, "an id is not a whole number").otherwise(
                 problem
@@ -114,6 +114,14 @@ def no_rows(spark: SparkSession, request: Request, label: str) -> Rows:
     kinds.update(shown="string", problem="string")
     columns = [F.lit(None).cast(kind).alias(name) for name, kind in kinds.items()]
     return Rows(spark.range(0).select(*columns), label, untyped=True)
+
+
+def _text(column: Column, field: T.StructField) -> Column:
+    if not isinstance(field.dataType, T.AtomicType | T.NullType):
+        raise InputError(
+            f"The column {field.name!r} is {field.dataType.simpleString()}. Give text."
+        )
+    return column.cast("string")
 
 
 def _id(column: Column, field: T.StructField) -> Column:

@@ -43,7 +43,7 @@ def from_object(spark: SparkSession, source: Any, request: Request) -> Rows:
         return from_listing(spark, _igraph_listing(source), request, "igraph graph")
     if request.edges and hasattr(source, "tocoo"):
         return from_sparse(spark, source, request, "sparse matrix")
-    if ("pandas", "Series") in kinds and request.need != "unused" and not request.edges:
+    if ("pandas", "Series") in kinds and request.beside and not request.edges:
         return from_columns(spark, None, [source.index, source], request, "pandas Series")
     if ("torch", "Tensor") in kinds:
         source = source.detach().cpu().numpy()
@@ -107,11 +107,11 @@ def from_python(spark: SparkSession, items: Any, request: Request, label: str = 
         keys = list(dict.fromkeys(key for row in rows for key in row))
         columns = [[row.get(key) for row in rows] for key in keys]
         return from_columns(spark, [*map(str, keys)], columns, request, f"{label} records")
-    if not request.edges and request.need == "unused":
+    if not request.edges and not request.beside:
         return from_columns(spark, ["node"], [rows], request, f"{label} list")
     sizes = {len(row) if _is_sequence(row) else 0 for row in rows}
     if len(sizes) > 1 or 0 in sizes:
-        wanted = "(src, dst) tuples" if request.edges else f"a {request.number} for each id"
+        wanted = "(src, dst) tuples" if request.edges else f"a {request.beside} for each id"
         raise InputError(f"Give {wanted}, all of one length.")
     two_lists = len(rows) == 2 and not isinstance(rows[0], tuple) and max(sizes) > 2
     guessing = request.edges and None in request.given
@@ -133,7 +133,7 @@ def _from_mapping(
 ) -> Rows:
     keys, values = list(items), list(items.values())
     if not request.edges:
-        names = ["node", request.number]
+        names = ["node", request.beside or request.number]
         return from_columns(spark, names, [keys, values], request, f"{label} dictionary")
     if keys and all(isinstance(key, tuple) and len(key) == 2 for key in keys):
         data = (value if isinstance(value, Mapping) else {"weight": value} for value in values)

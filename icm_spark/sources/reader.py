@@ -38,8 +38,10 @@ def read_edges(
 
 
 def read_nodes(spark: SparkSession, source: Any, what: str, *, number: str | None = None) -> Rows:
-    """Node ids, each with its `value` or `cost` if `number` says so. `what` names the option."""
+    """Ids, each with the `cost`, `group` or such that `number` names. `what` is the option."""
     request = Request(("node",), number or "value", "required" if number else "unused")
+    if number == "group":
+        request = Request(("node", "group"))
     try:
         return _read(spark, source, request)
     except InputError as error:

@@ -7,9 +7,11 @@ from functools import cache
 import pytest
 
 from icm_spark import Network, evaluate, select_seeds
-from icm_spark.campaign.samplers import sampler_of
+from icm_spark.campaign.campaign import Campaign
+from icm_spark.campaign.samplers import Conditions, sampler_of
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.network.network import prepared_of
+from icm_spark.options import ModelOptions
 from icm_spark.sampling.cascades import FreshCascades
 
 
@@ -41,12 +43,26 @@ def test_every_evaluate_row_agrees(reference, network):
 def test_every_evaluate_row_agrees_by_reverse_sets(reference, network):
     for row in reference["evaluate"]:
         prepared = prepared_of(network(row["graph"], row["weights"]))
-        sampler = sampler_of(prepared, SparkRunner(prepared.spark), row["model"], 0)
+        sampler = sampler_of(prepared, SparkRunner(prepared.spark), Conditions(row["model"], 0))
         cascades = FreshCascades(sampler, [prepared.positions(row["seeds"])])
         found = cascades.reverse(range(400_000))[0].estimate(1)
         for name in ("active", "informed"):
             error = math.hypot(row[f"{name}_se"], getattr(found, f"{name}_stderr"))
             assert abs(getattr(found, name) - row[name]) <= 4 * error, row
+
+
+def test_deadlines_and_acceptance_agree_forwards_and_backwards(reference, network):
+    assert reference["deadline_and_acceptance"]
+    for row in reference["deadline_and_acceptance"]:
+        graph = network(row["graph"], row["weights"])
+        terms = {name: row[name] for name in ("model", "deadline", "acceptance")}
+        campaign = Campaign(prepared_of(graph), ModelOptions.parse(terms))
+        cascades = FreshCascades(campaign.sampler, [campaign.network.positions(row["seeds"])])
+        backwards = cascades.reverse(range(400_000))[0].estimate(1)
+        for found in (evaluate(graph, row["seeds"], **terms).estimate, backwards):
+            for name in ("active", "informed"):
+                error = math.hypot(row[f"{name}_se"], getattr(found, f"{name}_stderr"))
+                assert abs(getattr(found, name) - row[name]) <= 4 * error, row
 
 
 @pytest.mark.parametrize(("algorithm", "jobs"), [("celf", 55), ("ris", 10)])

@@ -11,7 +11,7 @@ from inprocess import arcs_of, choose, live_arcs, sampler_of
 
 from icm_spark import limits
 from icm_spark.kernels.bits import CERTAIN, below, stream_key
-from icm_spark.sampling import tasks
+from icm_spark.sampling import measuring
 from icm_spark.sampling.cascades import FreshCascades
 from icm_spark.sampling.sampler import LiveArcSamples
 
@@ -157,7 +157,7 @@ def test_estimates_and_reach_equal_plain_sets(model, samples):
     assert estimate.coverage == pytest.approx(np.mean(scores))
     assert estimate.stderr == pytest.approx(np.std(scores, ddof=1) / math.sqrt(samples))
 
-    times = tasks.reach_task(fresh, np.array([3, 5, 8], np.int32), range(-(-samples // 64)))
+    times = measuring.reach_forward(fresh, np.array([3, 5, 8], np.int32), range(-(-samples // 64)))
     assert times[0].tolist() == [sum(v in a for a, _ in cascades) for v in range(14)]
     assert times[1].tolist() == [sum(v in c - a for a, c in cascades) for v in range(14)]
 

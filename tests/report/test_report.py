@@ -155,7 +155,7 @@ def test_odd_labels_stay_text_in_charts(estimated):
     summary = comparison(2, estimated=estimated)
     for run, label in zip(summary["runs"], ODD, strict=False):
         run["label"] = label
-    chart = Page(charts.svg(summary))
+    chart = Page("".join(charts.svgs(summary)))
     assert set(ODD[:3]) <= set(chart.words)
     assert "script" not in chart.tags
     assert charts.plot(summary)._repr_png_().startswith(b"\x89PNG")

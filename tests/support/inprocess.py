@@ -9,7 +9,7 @@ from icm_spark.algorithms.celf import CelfGains
 from icm_spark.algorithms.greedy import Rules, lazy_greedy
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels import cascade, graph
-from icm_spark.kernels.bits import LANES
+from icm_spark.kernels.bits import CERTAIN, LANES
 from icm_spark.sampling.sampler import LiveArcSamples, Sampler
 
 
@@ -50,7 +50,9 @@ def sorted_arcs(nodes, source, target, weight=None):
     return graph.Arcs(start, source[order], rows, weight, row_of)
 
 
-def sampler_of(arcs, model="ic", values=None, partitions=1, **settings):
+def sampler_of(arcs, model="ic", values=None, partitions=1, accept=None, deadline=-1, **settings):
+    chances = graph.ALL_ACCEPT if accept is None else np.rint(np.multiply(accept, CERTAIN))
+    terms = chances.astype(np.uint32), deadline
     worth = graph.NO_VALUES if values is None else np.array(values, np.int64)
     high, peak, first = graph.chances(arcs, model, graph.in_memory)
 
@@ -58,11 +60,13 @@ def sampler_of(arcs, model="ic", values=None, partitions=1, **settings):
     def forward():
         start, target = graph.out_arcs(arcs, graph.in_memory)
         chances = graph.out_chances(arcs, start, high, model, graph.in_memory)
-        return Held(graph.Forward(start, target, *chances, peak, worth))
+        return Held(graph.Forward(start, target, *chances, peak, worth, *terms))
 
     @cache
     def backward():
-        return Held(graph.Backward(arcs.start, arcs.source, high, peak, first, np.cumsum(worth)))
+        return Held(
+            graph.Backward(arcs.start, arcs.source, high, peak, first, np.cumsum(worth), *terms)
+        )
 
     nodes, edges = len(arcs.start) - 1, len(arcs.source)
     total = int(worth.sum()) or None

@@ -6,13 +6,24 @@ import math
 import random
 
 
-def cascade(edges, live, seeds):
+def cascade(edges, live, seeds, deadline=None):
     """The (active, covered) nodes when exactly the (src, dst) pairs in `live` pass a message."""
-    active, frontier = set(), set(seeds)
-    while frontier:
-        active |= frontier
+    active, covered, frontier = set(seeds), set(seeds), set(seeds)
+    for _ in itertools.count() if deadline is None else range(deadline):
+        covered |= {dst for src, dst, _ in edges if src in frontier}
         frontier = {dst for src, dst in live if src in frontier} - active
-    return active, active | {dst for src, dst, _ in edges if src in active}
+        active |= frontier
+        if not frontier:
+            break
+    return active, covered
+
+
+def answers(seeds, accept=None):
+    """Every set of seeds that may accept, as (probability, seeds)."""
+    chances = [1 if accept is None else accept[seed] for seed in seeds]
+    for said in itertools.product(*([True] + [False] * (chance < 1) for chance in chances)):
+        odds = (chance if yes else 1 - chance for chance, yes in zip(chances, said, strict=True))
+        yield math.prod(odds), list(itertools.compress(seeds, said))
 
 
 def worth(nodes, values=None):
@@ -36,13 +47,15 @@ def worlds(edges, model):
         yield math.prod(chance for chance, _ in chosen), {arc for _, arc in chosen if arc}
 
 
-def exact(nodes, edges, model, seeds, lam, values=None):
+def exact(nodes, edges, model, seeds, lam, values=None, deadline=None, accept=None):
     """W(seeds), by enumeration. `nodes` is a count or the ids; `values` is indexed by node."""
     assert set(seeds) <= set(_ids(nodes))
     total = 0.0
-    for chance, live in worlds(edges, model):
-        active, covered = cascade(edges, live, seeds)
-        total += chance * (worth(active, values) + lam * worth(covered - active, values))
+    for (chance, live), (odds, willing) in itertools.product(
+        worlds(edges, model), answers(seeds, accept)
+    ):
+        active, covered = cascade(edges, live, willing, deadline)
+        total += chance * odds * (worth(active, values) + lam * worth(covered - active, values))
     return total
 
 

@@ -52,7 +52,7 @@ def find_separator(lines: Sequence[str], request: Request) -> str:
                 return mark
     marks = [mark for mark in _NAMES if mark != WHITESPACE and share[mark] >= 0.5]
     if not marks:
-        if request.edges or request.need != "unused":
+        if request.edges or request.beside:
             return WHITESPACE
         numbered = all(len(row) > 1 and row[0].isdecimal() for row in rows[WHITESPACE])
         return WHITESPACE if numbered else ","  # an id alone on its line may hold spaces

@@ -226,7 +226,7 @@ def _columns(layout: Layout, rows: Sequence[Sequence[str]], notes: list[str]) ->
     choice = accept(layout.names, layout.width, rows, request)
     if choice.unused is not None and not column(choice.unused):
         choice = replace(choice, unused=None)
-    for values in map(column, choice.ids):
+    for values in map(column, choice.ids[:1] if request.grouped else choice.ids):
         if layout.separator and values and all(re.fullmatch(r"-?\d+[.,]0", v) for v in values):
             raise InputError(
                 f"Ids such as {values[0]} were saved as floats, which lose the digits of long "
