@@ -226,6 +226,7 @@ def _bars(axes: Axes, labels: Sequence[str], values: Sequence[float]) -> None:
     axes.bar_label(bars, [facts.number(value) for value in values], padding=4)
     axes.invert_yaxis()
     axes.set_xlim(0, 1.2 * max(values) or 1)
+    axes.xaxis.set_major_locator(MaxNLocator(5))
     axes.xaxis.set_major_formatter(FuncFormatter(_tick))
 
 

@@ -82,16 +82,19 @@ def share(certificate: Summary) -> str:
 
 def verdict(summary: Summary) -> str:
     """The certificate in plain words."""
-    proof, options = summary["certificate"], summary.get("options", {})
-    rivals = f"No {count(len(summary['seeds']), 'seed')}"
+    proof, options, k = summary["certificate"], summary.get("options", {}), len(summary["seeds"])
+    rivals = "No single seed" if k == 1 else f"No {k:,} seeds"
     if options.get("budget") is not None:
         rivals = "No seeds within this budget"
     if options.get("candidates") or options.get("exclude"):
         rivals += " among those allowed"
     text = f"These seeds reach at least {share(proof)} of the best possible coverage"
     text += f", with {100 * proof['confidence']:g}% confidence."
-    if proof.get("ceiling") is not None:
-        text += f" {rivals} could reach more than {number(proof['ceiling'])}."
+    if k and proof.get("ceiling") is not None:
+        # By chance an estimate may pass a close ceiling. A higher one is still true.
+        most = max(proof["ceiling"], (summary.get("estimate") or {}).get("coverage", 0))
+        digit = 0.1 if most >= 10 else 0.01 if most >= 0.1 else most / 100 or 1
+        text += f" {rivals} could reach more than {number(math.ceil(most / digit - 1e-6) * digit)}."
     if proof.get("shortfall"):
         text += f" That is short of --min-ratio {options.get('min_ratio')}: {proof['shortfall']}."
     return text
@@ -117,7 +120,7 @@ def pace(summary: Summary) -> str:
     if steps[-1]["step"] == LAST_STEP != summary["options"].get("deadline"):
         return f"The message is still spreading after {LAST_STEP} steps."
     step = next(each["step"] for each in steps if each["coverage"] >= 0.9 * steps[-1]["coverage"])
-    return f"Nine tenths of that is reached by step {step}."
+    return f"Nine tenths of the coverage is reached by step {step}."
 
 
 def compared_groups(summary: Summary) -> list[tuple[Summary, list[Summary]]]:

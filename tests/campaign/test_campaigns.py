@@ -133,8 +133,8 @@ def test_the_worked_campaign(cli, tmp_path, monkeypatch):
     shutil.copytree(docs / "clinic", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     page = (docs / "campaigns.md").read_text().replace("\\\n", " ")
-    steps = re.findall(r"^\$ icm-spark (.*)\n(Coverage .*)", page, re.M)
-    assert len(steps) >= 3
+    steps = re.findall(r"^\$ icm-spark (.*)\n(.*)", page, re.M)
+    assert len(steps) >= 7
     for line, printed in steps:
         # The shared JVM has its own working folder, so it needs whole paths.
         words = shlex.split(line)
