@@ -15,6 +15,7 @@ from icm_spark.campaign.campaign import Campaign
 from icm_spark.campaign.choice import Choice, choose, work_of
 from icm_spark.campaign.details import Details
 from icm_spark.errors import InputError
+from icm_spark.execution.notebook import live
 from icm_spark.network.lists import read_list
 from icm_spark.network.network import Network, prepared_of
 from icm_spark.options import SAMPLED, CompareOptions, EvaluateOptions, SelectOptions
@@ -23,6 +24,7 @@ from icm_spark.results import Comparison, Evaluation, Origin, Selection
 log = logging.getLogger("icm_spark")
 
 
+@live()
 def select_seeds(network: Network, k: int | None = None, **options: Any) -> Selection:
     """Choose the k nodes from which a message reaches the most people.
 
@@ -52,6 +54,7 @@ def select_seeds(network: Network, k: int | None = None, **options: Any) -> Sele
     return Selection(summary, _origin(campaign), campaign.reach(choice.ids))
 
 
+@live()
 def evaluate(network: Network, seeds: Any, **options: Any) -> Evaluation:
     """Estimate how many nodes `seeds` activate and inform.
 
@@ -89,6 +92,7 @@ def evaluate(network: Network, seeds: Any, **options: Any) -> Evaluation:
     return Evaluation(summary, _origin(campaign), campaign.reach(ids))
 
 
+@live()
 def compare(network: Network, k: int, algorithms: Any = None, **options: Any) -> Comparison:
     """Run several algorithms, and score them all on the same fresh samples.
 

@@ -9,6 +9,14 @@ class SetupError(RuntimeError):
     """Something that the run needs is missing from the machine or the cluster."""
 
 
+class NeedsJars(SetupError):
+    """The input is a table, and the session was started without that `feature`."""
+
+    def __init__(self, message: str, feature: str = "") -> None:
+        super().__init__(message)
+        self.feature = feature
+
+
 def count(number: int, noun: str) -> str:
     """`1 row`, `1,200 rows`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -65,12 +65,12 @@ def block_bytes(nodes: int, edges: int) -> int:
 
 
 def worker_bytes(work: str, nodes: int, edges: int) -> int:
-    """What a worker needs for `selection`, `estimate` or `sets`, apart from its cache."""
+    """What a worker needs for `selection`, `estimate` or `sets`."""
     if work == "sets":
         return 9 * nodes  # and 4 for each member of the six sets that grow
     if work == "estimate":
         return block_bytes(nodes, edges) + 52 * nodes
-    return block_bytes(nodes, edges) + 16 * edges + 300 * nodes
+    return block_bytes(nodes, edges) + 16 * edges + 215 * nodes
 
 
 def machine_bytes() -> int:

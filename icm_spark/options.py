@@ -281,9 +281,10 @@ class ModelOptions(Options):
     worker_memory: Size | None = _spark(
         "SIZE",
         None,
-        "Each Python worker's memory budget. Unset, it is 1g or what the container leaves.",
+        "Each Python worker's memory, and the samples it may keep in files. Unset, 1g or what the "
+        "container leaves.",
     )
-    worker_cache: bool = _spark("", True, "Keep samples in the workers between jobs.")
+    worker_cache: bool = _spark("", True, "Keep samples in the executors' files between jobs.")
 
 
 class WeightOptions(Options):

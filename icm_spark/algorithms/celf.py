@@ -1,5 +1,6 @@
 """Gains on live-arc samples: which to recompute, and when, to keep Spark jobs few."""
 
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Protocol
@@ -10,16 +11,26 @@ from icm_spark.algorithms.greedy import highest
 from icm_spark.kernels.graph import Array
 
 LEADERS = 8
-FIRST_BATCH = 48
 LARGEST_BATCH = 4096
-_SWEEPING = 0.25
-"""A gain above this share of all worth points to a giant component."""
+# Work is counted in nodes that a search gains in one sample.
+JOB_WORK = 3_000_000
+"""What a Spark job costs besides. So much may be added to a batch for nothing."""
+_PASS_WORK = 0.034  # of a pass of bounds, for each node and arc in each sample
+_MOST_WORK = 0.004  # of one search, likewise: 64 samples share the crossing of a giant component
+_LEAST_WORK = 8
+_LOOSENESS = 1.1  # of a fresh bound, as a rule
+_HORIZON = 6
+"""How many picks a batch is meant to settle."""
+_AHEAD = 0.6
+"""A pass also looks ahead by one pick, and by this share of the seeds so far."""
 
 
 class Samples(Protocol):
     """Totals over a fixed set of live-arc samples: plane 0 is active worth, 1 covered worth."""
 
     nodes: int
+    edges: int
+    size: int
     unit: float
     """Turns a total into an expectation."""
     worth: float
@@ -28,8 +39,8 @@ class Samples(Protocol):
     def gains(self, seeds: Sequence[int], candidates: Array, leaders: Array) -> Array:
         """Exact gains as [plane, candidate, set of leaders that gain the same]."""
 
-    def bounds(self, seeds: Sequence[int]) -> Array:
-        """Upper bounds on the gains, as [plane, node]."""
+    def bounds(self, seeds: Sequence[int], weights: tuple[int, int], ahead: Sequence[int]) -> Array:
+        """Upper bounds on each node's weighted gain: now, and once `ahead` are seeds too."""
 
 
 class GreedyGains:
@@ -39,7 +50,7 @@ class GreedyGains:
         # Whole-number weights keep equal gains equal, so that rounding never decides a tie.
         share = Fraction(informed_weight).limit_denominator(10**9)
         self._weights = float(share.denominator - share.numerator), float(share.numerator)
-        self._samples = samples
+        self._share, self._samples = share, samples
         self._seeds = list(given)
         self.unit = samples.unit / share.denominator
         self.bound = np.full(samples.nodes, np.inf)
@@ -64,7 +75,8 @@ class GreedyGains:
 class CelfGains(GreedyGains):
     """CELF: only the highest bounds are recomputed, a batch at a time.
 
-    The last batch stays exact for as long as the picks come from its leaders.
+    The last batch stays exact for as long as the picks come from its leaders. Guesses of the gains
+    choose the leaders, size the batch and time the passes of bounds. They never sway a pick.
     """
 
     def __init__(self, samples: Samples, informed_weight: float, given: Sequence[int]) -> None:
@@ -72,41 +84,76 @@ class CelfGains(GreedyGains):
         self._batch = np.empty(0, np.int32)
         self._leaders: list[int] = []
         self._table = np.zeros((2, 0, 1), np.int64)
-        self._size = FIRST_BATCH
         self._bounded_at = -1  # how many seeds there were at the last pass of bounds
-        self._sweeping = False  # whether the last batch was the small one for a giant component
+        self._tries = 0  # batches since the last pick
+        self._trust = np.ones(samples.nodes, np.float32)  # a node's guess over its bound
+        self._later: tuple[set[int], Array] | None = None  # bounds for when those are seeds
+        self._decay = 1.0  # of the batch's gains at the last pick
 
     def add(self, node: int) -> None:
         super().add(node)
-        self._size = FIRST_BATCH
+        self._tries = 0
         if node in self._leaders:
-            groups = np.arange(self._table.shape[2])
-            self._table[:, :, groups >> self._leaders.index(node) & 1 == 1] = 0
-            self._learn(self._batch, self._table)
+            self._follow(node)
         else:
-            self._leaders = []
+            self._leaders, self._decay = [], max(self._decay, 0.9)
+            self._trust *= self._decay
+        if self._later and self._later[0].issubset(self._seeds):
+            self._lower(self._later[1])
+            self._later = None
+
+    def _follow(self, node: int) -> None:
+        groups, before = np.arange(self._table.shape[2]), self.bound[self._batch]
+        self._table[:, :, groups >> self._leaders.index(node) & 1 == 1] = 0
+        self._learn(self._batch, self._table)
+        others = (before > 0) & (self._batch != node)
+        if others.any():
+            self._decay = float(np.median(self.bound[self._batch[others]] / before[others]))
+        self._trust *= self._decay
+        self._trust[self._batch] = 1
 
     def refresh(self, rank: Callable[[Array], Array]) -> None:
-        ranks = rank(self.bound)
-        # Stale nodes that outrank the best of the last batch must be looked at before a pick.
-        rivals = int(np.count_nonzero(ranks > ranks[self._batch].max(initial=0)))
-        stale = self._bounded_at != len(self._seeds)
-        if self._bounded_at < 0 or (stale and (self._sweeping or rivals > 2 * FIRST_BATCH)):
-            self._sweeping = False
-            self._bounded_at = len(self._seeds)
-            fresh = self._weigh(self._samples.bounds(self._seeds))
-            np.minimum(self.bound, fresh, out=self.bound)
-            return
-        size = self._size + (min(rivals, 4 * self._size) if len(self._batch) else 0)
-        self._size = min(4 * self._size, LARGEST_BATCH)
-        top = self.bound[np.argmax(ranks)] * self.unit
-        self._sweeping = not len(self._batch) and top > _SWEEPING * self._samples.worth
-        if self._sweeping:
-            size = LEADERS  # each search crosses the graph, and one pick will outdate them all
-        self._batch = highest(ranks, min(size, LARGEST_BATCH))
-        if self.exact[self._batch].sum() * 2 > LARGEST_BATCH:
-            self._batch = highest(np.where(self.exact, -1.0, ranks), LARGEST_BATCH)
-        leaders = self._batch[:LEADERS]
-        self._leaders = leaders.tolist()
-        self._table = self._samples.gains(self._seeds, self._batch, leaders)
+        if self._bounded_at < 0:
+            return self._bound_all([])
+        samples, ranks = self._samples, rank(self.bound)
+        guess = self.bound * np.maximum(self._trust, 1e-9)
+        guesses = rank(guess)
+        leaders = highest(guesses, LEADERS)
+        # Each bound above the gain of the batch's last pick must have been brought below it.
+        last = guesses[leaders[:_HORIZON][-1]] * max(self._decay, 0.9) ** (_HORIZON - 1)
+        size, share = samples.nodes + samples.edges, self.unit / samples.worth
+        work = np.minimum(guess * (share * samples.nodes) + _LEAST_WORK, _MOST_WORK * size + 1)
+        a_pass, a_job = _PASS_WORK * size, JOB_WORK / samples.size
+        spared = (ranks > 0.8 * last) & (_LOOSENESS * guesses < 0.8 * last)  # by a pass, soon
+        if self._decay < 0.1 or self._tries > 1:  # guesses say little, as after a giant component
+            spared = ranks > last
+        if self._bounded_at != len(self._seeds) and work[spared].sum() > 1.3 * (a_pass + a_job):
+            return self._bound_all(highest(guesses, 1 + int(len(self._seeds) * _AHEAD)).tolist())
+
+        # After a batch that settled nothing, the next is larger, and looks at other nodes.
+        rivals = highest(np.where(self.exact, -1.0, ranks) if self._tries else ranks, LARGEST_BATCH)
+        spent, room = np.cumsum(work[rivals]), 4 ** min(self._tries, 8)
+        wanted = (spent <= a_job * room) | ((ranks[rivals] >= last) & (spent <= a_pass * room))
+        wanted[:room] = True
+        self._tries += 1
+        self._batch, self._leaders = np.union1d(leaders, rivals[wanted]), leaders.tolist()
+        self._table = samples.gains(self._seeds, self._batch, leaders)
         self._learn(self._batch, self._table)
+        self._trust[self._batch] = 1
+
+    def _bound_all(self, ahead: list[int]) -> None:
+        """The executors take small whole weights. Where λ has none, they are rounded up."""
+        samples, share = self._samples, self._share
+        total = round(samples.worth / samples.unit)  # of all nodes, in all samples
+        whole = min(share.denominator, 1000, max((1 << 60) // total, 1))
+        weights = math.ceil((1 - share) * whole), math.ceil(share * whole)
+        fresh = samples.bounds(self._seeds, weights, ahead) * (share.denominator / whole)
+        if whole < share.denominator or total * whole >= 1 << 52:
+            fresh *= 1 + 1e-12  # rounding must not take a bound below its gain
+        self._lower(fresh[0])
+        self._later = (set(ahead), fresh[1]) if ahead else None
+
+    def _lower(self, fresh: Array) -> None:
+        self._bounded_at = len(self._seeds)
+        self._trust[(fresh <= self.bound) & ~self.exact] = 1 / _LOOSENESS
+        np.minimum(self.bound, fresh, out=self.bound)

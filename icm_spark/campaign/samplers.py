@@ -43,9 +43,11 @@ def sampler_of(network: Prepared, runner: SparkRunner, conditions: Conditions) -
         edges=network.edge_count,
         forward=partial(shipped, "forward"),
         backward=partial(shipped, "backward"),
+        scratch=lambda: network.arrays.scratch,
         random_seed=random_seed,
         worth_unit=unit,
         total_worth=int(worth.sum()) or None,
+        in_waves=network.storage.folder is None,
     )
 
 

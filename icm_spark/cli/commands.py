@@ -1,38 +1,37 @@
-"""What each command does with its checked options."""
+"""Checks a command, gives it a session, and prints what it found.
+
+What is slow to import is left until the JVM is starting.
+"""
 
 import contextlib
 import glob
+import importlib
 import itertools
 import json
 import logging
 import os
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pyspark.sql import SparkSession
 
-from icm_spark import api
 from icm_spark import options as o
 from icm_spark.cli import console, tables
 from icm_spark.cli.demo import demo_edges
 from icm_spark.cli.interrupts import stop_on_signals
-from icm_spark.errors import InputError, SetupError, flag
+from icm_spark.errors import InputError, NeedsJars, SetupError, flag
 from icm_spark.execution import session
+from icm_spark.execution.features import features
 from icm_spark.execution.redact import redact
-from icm_spark.execution.runner import SparkRunner
-from icm_spark.network.lists import check_list
-from icm_spark.network.network import Network, prepared_of
-from icm_spark.network.opening import features
-from icm_spark.network.stored import MANIFEST, manifest_of
+from icm_spark.execution.standby import standing_by
 from icm_spark.options import paths_among
-from icm_spark.outputs import folders
-from icm_spark.outputs.destination import Destination, check_report
-from icm_spark.results import Comparison, Result, Selection, columns_of
-from icm_spark.sources.lakes import NeedsJars
+from icm_spark.outputs.destination import check_report
 
 log = logging.getLogger("icm_spark")
 
+_REHEARSAL = "icm_spark.campaign.rehearsal"
 _LIGHT_BYTES = 16 << 20
 _LIGHT_FILES = 200
 
@@ -49,7 +48,9 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
     embedded = ours and not session.is_submitted() and not values.get("remote")
     embedded = embedded and "SPARK_REMOTE" not in os.environ
     _check(command, values, local=embedded and not session.has_site_settings())
-    with console.progress():
+    with console.progress(), contextlib.ExitStack() as stack:
+        if embedded and sys.platform == "linux" and session.has_own_workers(values.get("master")):
+            stack.enter_context(standing_by(_REHEARSAL, _parts(command, values, "light" in needs)))
         try:
             with _spark(values, needs, ours, embedded) as spark:
                 summary = _work(spark, command, values)
@@ -64,6 +65,33 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
     else:
         tables.show(summary)
     return 3 if (summary.get("certificate") or {}).get("shortfall") else 0
+
+
+def _work(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str, Any]:
+    from icm_spark.cli import work
+
+    return work.run(spark, command, values)
+
+
+def _get_ready() -> None:
+    with contextlib.suppress(Exception):  # the work itself will meet it, and tell
+        importlib.import_module("icm_spark.cli.work")
+        importlib.import_module(_REHEARSAL).rehearse(["driver"])
+
+
+def _parts(command: str, values: dict[str, Any], light: bool) -> list[str]:
+    """The work that the workers will most likely do."""
+    small = light and not values.get("network")
+    algorithm = values.get("algorithm") or ("celf" if small else "ris")
+    choosing = command in ("select", "compare") and algorithm in o.SAMPLED
+    measuring = command != "prepare" and values.get("eval_samples") not in (0, "0")
+    wanted = {
+        "numbering": not values.get("network"),
+        "celf": choosing and algorithm == "celf" and values.get("deadline") is None,
+        "sets": choosing and (measuring or algorithm == "ris"),
+        "forward" if small else "reverse": measuring,
+    }
+    return [part for part, needed in wanted.items() if needed]
 
 
 def _is_light(command: str, values: dict[str, Any]) -> bool:
@@ -117,7 +145,7 @@ def _spark(
         log.info("Starting Spark")
     elif values.get("master") or values.get("remote"):
         log.warning("A Spark session is already running, so --master and --remote are ignored")
-    spark = session.open_session(values.get("master"), values.get("remote"), needs)
+    spark = session.open_session(values.get("master"), values.get("remote"), needs, _get_ready)
     stopping = ours and "DATABRICKS_RUNTIME_VERSION" not in os.environ
     if stopping:
         session.claim(spark)
@@ -141,46 +169,3 @@ def _spark(
                 session.stop_embedded(spark, done=done)
             elif stopping:
                 spark.stop()
-
-
-def _work(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str, Any]:
-    places, inputs = o.OutputOptions.take(values), paths_among(values)
-    if command == "prepare":
-        folder, overwrite = values["output"], places.overwrite
-        folders.check_output(
-            spark, folder, overwrite=overwrite, inputs=inputs, summary_name=MANIFEST
-        )
-        with _network(spark, values) as network:
-            network.save(folder, overwrite=overwrite)
-            return manifest_of(prepared_of(network))
-
-    kind = Comparison if command == "compare" else Selection
-    columns = list(columns_of(kind, o.ExplainOptions.take(values).explain))
-    destination = Destination(spark, places, values.get("report"), inputs, values.get("table"))
-    destination.check(columns, ["groups"] if values.get("groups") else [])
-    terms = o.ModelOptions.take(values)
-    for option, source in (("acceptance", terms.acceptance), ("groups", terms.groups)):
-        if isinstance(source, str):
-            check_list(SparkRunner(spark), option, source)
-    with _network(spark, values) as network:
-        result: Result
-        if command == "select":
-            result = api.select_seeds(network, **o.SelectOptions.take(values).given())
-        elif command == "compare":
-            result = api.compare(network, **o.CompareOptions.take(values).given())
-        else:
-            result = api.evaluate(
-                network, values["seeds"], **o.EvaluateOptions.take(values).given()
-            )
-        if places.output or places.output_table:
-            result.write(reach=o.ReachOptions.take(values).reach, **places.given())
-        if values.get("report"):
-            result.report(values["report"])
-        return result.summary()
-
-
-def _network(spark: SparkSession, values: dict[str, Any]) -> Network:
-    options = o.GraphOptions.take(values).given()
-    if values.get("network"):
-        return Network.load(values["network"], spark, **options)
-    return Network.from_edges(values.get("edges"), spark, **options)

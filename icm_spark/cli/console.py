@@ -4,12 +4,13 @@ import contextlib
 import logging
 import re
 import sys
-import warnings
 from collections.abc import Iterator
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from icm_spark.errors import count
+from icm_spark.execution.progress import Step, shown_by
 from icm_spark.execution.redact import redact
 
 
@@ -25,18 +26,28 @@ class _Lines(logging.Handler):
 
 
 class _Bar(logging.Handler):
+    """One line for the step in hand, and above it one for the picks."""
+
     def __init__(self, bar: Progress) -> None:
         super().__init__()
         self._bar = bar
-        self._task = bar.add_task("starting", total=None)
+        self._picks = bar.add_task("", total=None, visible=False)
+        self._step = bar.add_task("starting", total=None)
 
     def emit(self, record: logging.LogRecord) -> None:
         if picked := getattr(record, "picked", None):
-            self._bar.update(self._task, completed=picked[0], total=picked[1] and picked[1] + 1)
-        elif job := getattr(record, "job", None):
-            self._bar.update(self._task, description=job)
-        elif record.levelno > logging.DEBUG:
+            text = (
+                f"{picked[0]:,} of {picked[1]:,} seeds" if picked[1] else count(picked[0], "seed")
+            )
+            self._bar.update(
+                self._picks, completed=picked[0], total=picked[1], description=text, visible=True
+            )
+        elif record.levelno > logging.DEBUG and not hasattr(record, "step"):
             self._bar.console.print(_text(record), markup=False, highlight=False, emoji=False)
+
+    def show(self, step: Step) -> None:
+        self._bar.tasks[self._step].total = 1.001 if step.share else None  # never "finished"
+        self._bar.update(self._step, completed=step.share or 0, description=str(step))
 
 
 def _text(record: logging.LogRecord) -> str:
@@ -66,9 +77,8 @@ def progress() -> Iterator[None]:
             text = TextColumn("{task.description}", markup=False)
             columns = SpinnerColumn(), BarColumn(), TimeElapsedColumn(), text
             bar = Progress(*columns, console=Console(stderr=True), transient=True)
-            handler = _Bar(undo.enter_context(bar))
-        undo.enter_context(warnings.catch_warnings())
-        warnings.filterwarnings("ignore", module="pyspark")
+            handler = shown = _Bar(undo.enter_context(bar))
+            undo.enter_context(shown_by(shown.show))
         quiet = [(logger, logging.CRITICAL) for logger in _traceback_loggers()]
         for logger, level in [(log, logging.DEBUG), *quiet]:
             undo.callback(logger.setLevel, logger.level)

@@ -1,6 +1,5 @@
 """Moves Arrow tables between the driver and Spark, on every supported kind of session."""
 
-import warnings
 from typing import Any
 
 import pyarrow as pa
@@ -26,8 +25,6 @@ def collect(frame: DataFrame) -> pa.Table:
 def to_frame(spark: SparkSession, table: pa.Table) -> DataFrame:
     """A Spark DataFrame with the table's rows and types."""
     if not spark.version.startswith("3."):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FutureWarning)  # about pandas, which is not involved
-            return spark.createDataFrame(table)
+        return spark.createDataFrame(table)
     rows = list(zip(*(column.to_pylist() for column in table.columns), strict=True))
     return spark.createDataFrame(rows, from_arrow_schema(table.schema))

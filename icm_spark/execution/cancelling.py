@@ -13,8 +13,8 @@ from icm_spark.execution.session import is_connect
 
 
 @contextlib.contextmanager
-def cancellable(spark: SparkSession, description: str) -> Iterator[None]:
-    """Describes the jobs started inside, and cancels them on Ctrl-C or SIGTERM."""
+def cancellable(spark: SparkSession, description: str) -> Iterator[str]:
+    """Describes and tags the jobs started inside, and cancels them on Ctrl-C or SIGTERM."""
     tag = f"icm-spark-{uuid.uuid4().hex}"
     cancel: Callable[[str], Any]
     with contextlib.ExitStack() as undo:
@@ -34,7 +34,7 @@ def cancellable(spark: SparkSession, description: str) -> Iterator[None]:
             undo.callback(context.removeJobTag, tag)
             undo.enter_context(_cancelled_by_signals(lambda: cancel(tag)))
         try:
-            yield
+            yield tag
         except (KeyboardInterrupt, SystemExit):
             with contextlib.suppress(Exception):
                 cancel(tag)

@@ -19,8 +19,13 @@ import pyspark
 
 from icm_spark.execution.jars import cache_folder
 
-LIGHT = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=256m"
-"""For a JVM that handles few rows, whose optimizing compiler would cost more than it saves."""
+LIGHT = (
+    "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC -XX:ReservedCodeCacheSize=256m -XX:MetaspaceSize=256m"
+    " -XX:+IgnoreUnrecognizedVMOptions -XX:+UnlockDiagnosticVMOptions"
+    " -XX:-BytecodeVerificationRemote"
+)
+"""For a JVM that handles few rows. Its optimizing compiler would cost more than it saves, and
+verifying Spark's own classes takes a second."""
 _JAVA_OPTIONS = (
     "JAVA_TOOL_OPTIONS",
     "JDK_JAVA_OPTIONS",

@@ -3,15 +3,17 @@
 import contextlib
 import logging
 import re
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
 from icm_spark.errors import InputError, SetupError
-from icm_spark.execution import cluster, wire
+from icm_spark.execution import cluster, progress, ticks, wire
 from icm_spark.execution.arrow import collect
 from icm_spark.execution.cancelling import cancellable
 from icm_spark.execution.session import is_local
@@ -26,10 +28,13 @@ _DIRECT_BYTES = 256 << 20
 class SparkRunner:
     """The one path to the executors: `mapInArrow` over a range of task numbers."""
 
-    def __init__(self, spark: SparkSession, partitions: int | None = None) -> None:
+    def __init__(
+        self, spark: SparkSession, partitions: int | None = None, folder: Path | None = None
+    ) -> None:
+        """In a `folder` that all hosts see, tasks tell how far they are."""
         self.spark = spark
         self.jobs = 0
-        self._partitions = partitions
+        self._partitions, self._folder = partitions, folder
 
     @cached_property
     def partitions(self) -> int:
@@ -37,12 +42,21 @@ class SparkRunner:
         return self._partitions or cluster.cores(self.spark)
 
     @contextlib.contextmanager
-    def job(self, description: str) -> Iterator[None]:
-        """Wraps one Spark action. The caller's job group and description are left as they were."""
+    def job(self, description: str, share: Callable[[], float] | None = None) -> Iterator[None]:
+        """Wraps one Spark action. The caller's job group and description are left as they were.
+
+        Its progress is the share of its tasks that have finished, or `share` if that is more.
+        """
         self.jobs += 1
-        log.debug("%s", description, extra={"job": description})
+        log.debug("%s", description)
         try:
-            with cancellable(self.spark, f"icm-spark: {description}"):
+            with (
+                cancellable(self.spark, f"icm-spark: {description}") as tag,
+                progress.finished_tasks(self.spark, tag) as finished,
+                progress.watching(
+                    description, lambda: max(finished() or 0, share() if share else 0)
+                ),
+            ):
                 yield
         except Exception as error:
             if explained := _explain(error):
@@ -64,12 +78,16 @@ class SparkRunner:
         arguments: Sequence[tuple[Any, ...]],
         total_bytes: int,
     ) -> Reply:
-        frame = self.tasks(len(arguments)).mapInArrow(wire.serve(function, arguments), wire.SCHEMA)
+        told = self._folder and progress.is_watched()
+        prefix = f"{self._folder}/ticks-{uuid.uuid4().hex}" if told else None
+        serve = wire.serve(function, arguments, prefix)
+        frame = self.tasks(len(arguments)).mapInArrow(serve, wire.SCHEMA)
         if len(arguments) > 2 and total_bytes * len(arguments) > _DIRECT_BYTES:
             frame = frame.repartition(self.partitions, "piece")
             frame = frame.mapInArrow(wire.add_up, wire.SCHEMA)
-        with self.job(description):
+        with self.job(description, lambda: sum(ticks.read(prefix)) / len(arguments)):
             table = collect(frame)
+        ticks.clear(prefix)
         total, rows = wire.receive(table)
         return Reply(total, np.concatenate(rows) if rows else np.empty(0, np.int32))
 

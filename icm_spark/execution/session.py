@@ -4,7 +4,8 @@ import contextlib
 import os
 import subprocess
 import sys
-from collections.abc import Collection, Mapping
+import threading
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 from weakref import WeakSet
@@ -14,7 +15,7 @@ from pyspark.sql import SparkSession
 
 from icm_spark import limits
 from icm_spark.errors import InputError, SetupError
-from icm_spark.execution import jars, jvm
+from icm_spark.execution import jars, jvm, quiet
 
 _claimed: WeakSet[SparkSession] = WeakSet()
 
@@ -58,11 +59,15 @@ def is_submitted() -> bool:
 
 
 def open_session(
-    master: str | None = None, remote: str | None = None, needs: Collection[str] = ()
+    master: str | None = None,
+    remote: str | None = None,
+    needs: Collection[str] = (),
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> SparkSession:
     """The running session, else the submitted or remote one, else an embedded one."""
     if spark := running_session():
         return spark
+    quiet.ignore_pandas_warning()
     if is_submitted():
         return _submitted(needs)
     if remote := remote or (None if master else os.environ.get("SPARK_REMOTE")):
@@ -70,7 +75,7 @@ def open_session(
             return SparkSession.builder.remote(remote).getOrCreate()
         except ImportError as error:
             raise SetupError(f"{error}\nInstall the `connect` extra to use --remote.") from None
-    return start_embedded(master, needs)
+    return start_embedded(master, needs, meanwhile=meanwhile)
 
 
 def _submitted(needs: Collection[str]) -> SparkSession:
@@ -89,9 +94,12 @@ def _submitted(needs: Collection[str]) -> SparkSession:
 
 
 def start_embedded(
-    master: str | None = None, needs: Collection[str] = (), settings: Mapping[str, str] = {}
+    master: str | None = None,
+    needs: Collection[str] = (),
+    settings: Mapping[str, str] = {},
+    meanwhile: Callable[[], object] = lambda: None,
 ) -> SparkSession:
-    """Start a quiet JVM.
+    """Start a quiet JVM, and call `meanwhile` on another thread.
 
     `needs` may hold `delta`, `iceberg`, `s3` and `hive`; `light` if it will handle few rows; and
     `command` if `stop_embedded` will end it.
@@ -109,7 +117,7 @@ def start_embedded(
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         conf["spark.driver.host"] = conf["spark.driver.bindAddress"] = "127.0.0.1"
-        if os.environ["PYSPARK_PYTHON"] == sys.executable and _is_pip_spark():
+        if has_own_workers(master):
             conf["spark.python.daemon.module"] = "icm_spark.execution.daemon"
             if (root := Path(__file__).parents[2]).name not in ("site-packages", "dist-packages"):
                 conf["spark.executorEnv.PYTHONPATH"] = str(root)
@@ -137,17 +145,36 @@ def start_embedded(
     ):
         options.append(classes.options(listing="command" in needs))
     conf["spark.driver.defaultJavaOptions"] = " ".join(options)
-    builder = SparkSession.builder.master(master)
     chosen = _configured_keys()
-    for key, value in {**conf, **settings}.items():
-        if key in settings or key not in chosen:
-            builder = builder.config(key, value)
+    conf = {key: conf[key] for key in conf.keys() - chosen} | {**settings, "spark.master": master}
     try:
-        return builder.getOrCreate()
+        _launch(conf, meanwhile)
+        return SparkSession.builder.config(map=dict(conf)).getOrCreate()
     except Exception as error:
         if "master" in str(error).lower():
             raise InputError(f"Spark does not accept --master {master}. Try local[*].") from None
         raise SetupError(f"Spark did not start; it needs Java 17 or later. {error}") from None
+
+
+def _launch(conf: Mapping[str, str], meanwhile: Callable[[], object]) -> None:
+    from pyspark import SparkConf, SparkContext
+    from pyspark.java_gateway import launch_gateway
+
+    if SparkContext._gateway is not None:
+        return
+    aside = threading.Timer(0.1, meanwhile)  # once this process has forked
+    aside.daemon = True
+    aside.start()
+    with quiet.filtered_stderr() as stderr:
+        gateway = launch_gateway(SparkConf().setAll([*conf.items()]), {"stderr": stderr})
+    SparkContext._ensure_initialized(gateway=gateway)
+    aside.join()
+
+
+def has_own_workers(master: str | None) -> bool:
+    """Whether an embedded session's workers run this very Python and PySpark."""
+    python = os.environ.get("PYSPARK_PYTHON", sys.executable)
+    return (master or "local").startswith("local") and python == sys.executable and _is_pip_spark()
 
 
 def stop_embedded(spark: SparkSession, *, done: bool = False) -> None:
@@ -158,6 +185,7 @@ def stop_embedded(spark: SparkSession, *, done: bool = False) -> None:
     class_path = classes.class_path(spark) if classes and done else None
     if classes and not class_path:
         classes.discard_listing()
+    _stop_accumulators_aside(spark.sparkContext)
     spark.stop()
     gateway = SparkContext._gateway
     if gateway is not None:
@@ -169,6 +197,13 @@ def stop_embedded(spark: SparkSession, *, done: bool = False) -> None:
     if classes and class_path:
         classes.pack(class_path)
         classes.discard_listing()
+
+
+def _stop_accumulators_aside(context: Any) -> None:
+    """PySpark would wait up to a second for their server's next poll. No job of ours has any."""
+    if server := getattr(context, "_accumulatorServer", None):
+        context._accumulatorServer, server.handle_error = None, lambda *_: None
+        threading.Thread(target=server.shutdown, daemon=True).start()
 
 
 def _is_pip_spark() -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from icm_spark.execution import ticks
 from icm_spark.execution.worker import ready_for_next_task
 
 SCHEMA = "piece long, dtype string, shape string, size long, data binary"
@@ -53,13 +54,14 @@ def task_numbers(batches: Batches) -> Iterator[int]:
 
 
 def serve(
-    function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]]
+    function: Callable[..., Any], arguments: Sequence[tuple[Any, ...]], prefix: str | None = None
 ) -> Callable[[Batches], Batches]:
-    """The `mapInArrow` function that runs the tasks."""
+    """The `mapInArrow` function that runs the tasks. `prefix` names the files of their `ticks`."""
 
     def run(batches: Batches) -> Batches:
         for number in task_numbers(batches):
-            total, rows = function(*arguments[number])
+            with ticks.reported(prefix, number):
+                total, rows = function(*arguments[number])
             flat, shape = total.reshape(-1), ",".join(map(str, total.shape))
             for first in range(0, len(flat), _PIECE):
                 yield pack(first // _PIECE, flat[first : first + _PIECE], shape)

@@ -4,169 +4,192 @@ In one sample, a node gains at most its own worth plus the bounds of the nodes i
 to. Summed over the condensation (the DAG of strongly connected components) this is exact on trees
 and counts twice where paths meet. Paths meet most below a giant component, so there is a second
 bound: all that one hub gains, counted once, plus the same sum over what the hub does not gain.
-Both hold on the very samples that give the exact gains, so CELF's picks do not change.
+Some likely next picks, `ahead`, count with the hub, so that the second sum also serves for the time
+when they are seeds. All hold on the very samples that give the exact gains.
 """
 
 import numpy as np
 
-from icm_spark.kernels.bits import LANES, ONE, ZERO, lowest_bit, popcount
-from icm_spark.kernels.cascade import Block, Search, accepting, commit, draw, inform, spread
+from icm_spark.kernels.bits import LANES, ONE, ZERO, lowest_bit
+from icm_spark.kernels.cascade import Block, Search, accepting, add_seeds, inform, settle, spread
 from icm_spark.kernels.condensation import sum_below
 from icm_spark.kernels.graph import Array, Forward
-from icm_spark.kernels.jit import kernel, prefetch
+from icm_spark.kernels.jit import lean
 
-_GROUP = 8  # samples whose neighbourhoods are summed in one pass over the arcs
-_BYTE_BITS = (np.arange(256)[:, None] >> np.arange(_GROUP)) & 1
-_BYTE_COUNTERS = (_BYTE_BITS << 8 * np.arange(_GROUP)).sum(axis=1).astype(np.uint64)
+GROUP = 8
+"""Samples that share one pass over the arcs."""
+_BYTE_BITS = (np.arange(256)[:, None] >> np.arange(GROUP)) & 1
+_BYTE_COUNTERS = (_BYTE_BITS << 8 * np.arange(GROUP)).sum(axis=1).astype(np.uint64)
 _FULL = 255  # the most that a one-byte counter holds
 
 
-def add_bounds(graph: Forward, block: Block, search: Search, informed: bool, bounds: Array) -> None:
-    """Add the block's share to bounds[plane, node]: plane 0 is active worth, 1 covered worth."""
-    nodes = len(graph.start) - 1
-    value = graph.value if len(graph.value) else np.ones(nodes, np.int64)
-    by_sample, sizes, hubs = _arcs_by_sample(graph, block)
-    hub_gain = np.zeros((2, LANES), np.int64)
-    hub_active, hub_covered = block.active.copy(), block.covered.copy()
-    reached = spread(graph, block, search, hubs, ONE << np.arange(LANES, dtype=np.uint64))
-    if informed:
-        seen = inform(graph, block, search, reached)
-        commit(graph.value, search.seen, search.seen_nodes[:seen], hub_covered, hub_gain[1])
-    commit(graph.value, search.reached, search.reached_nodes[:reached], hub_active, hub_gain[0])
+class Bounds:
+    """Bounds on weights[0] × active worth + weights[1] × covered worth, in a fully drawn block."""
 
-    ceiling = int(value.sum())
-    around = np.zeros((2, _GROUP, nodes), np.int64)
-    sums = np.empty((nodes, 4), np.int32 if ceiling < 1 << 31 else np.int64)
-    rows = _index_rows(graph.start)
-    willing = accepting(graph, block, np.arange(len(graph.accept), dtype=np.int32))
-    arcs = np.empty((2, sizes.max()), np.int32)
-    for lane in range(LANES):
-        if informed and lane % _GROUP == 0:
-            for taken, into in zip((block.covered, hub_covered), around, strict=True):
-                free = (~taken >> np.uint64(lane)).astype(np.uint8)
-                if len(graph.value):
-                    _worth_around(graph.start, graph.target, value, free, into)
-                else:
-                    _count_around(graph.start, graph.target, free, into)
-        _own_worth(value, block.active, hub_active, around, lane, sums)
-        source, target = arcs[0, : sizes[lane]], arcs[1, : sizes[lane]]
-        _unpack(*rows, graph.target, by_sample[lane], source, target)
-        sum_below(source, target, sums, ceiling)
-        _add_smaller(sums, hub_gain[0, lane], hub_gain[1, lane], willing, lane, bounds)
+    def __init__(
+        self, graph: Forward, block: Block, search: Search, weights: tuple[int, int], ahead: Array
+    ) -> None:
+        self._graph, self._weights, nodes = graph, weights, len(block.active)
+        self._ceiling = sum(weights) * (int(graph.value.sum()) or nodes)
+        after = _copy(block)
+        self._ahead_gain = np.array(weights) @ add_seeds(
+            graph, after, search, ahead, informed=weights[1] > 0
+        )
+        self._hub_gain = self._add_hubs(after, search, self._ceiling // 50 if len(ahead) else 0)
+        willing = block.key[1]
+        if len(graph.accept):
+            willing = accepting(graph, block, np.arange(nodes, dtype=np.int32))
+        self._masks = block.active, after.active, block.covered, after.covered, ~willing
+        self._live, self._samples = block.live, int(block.key[1]).bit_length()
+        self._sums = np.empty((GROUP, nodes, 2), np.int32 if self._ceiling < 1 << 31 else np.int64)
+        self._ends = np.empty((2, 2, len(block.live) + 1), np.int32)  # touched as far as needed
+
+    def groups(self) -> range:
+        """The first lane of each group of samples."""
+        return range(0, self._samples, GROUP)
+
+    def add(self, first: int, bounds: Array) -> None:
+        """Add one group's share to bounds[0], for now, and to bounds[1], for after `ahead`."""
+        graph, sums, (ends, one) = self._graph, self._sums, self._ends
+        free = np.empty((bounds.shape[1], len(self._masks)), np.uint8)
+        for column, masks in enumerate(self._masks):
+            free[:, column] = ~(masks >> np.uint64(first)).astype(np.uint8)
+        _own_worth(graph, free, *self._weights, sums, np.empty((2, GROUP), np.int64))
+        lanes = np.empty(ends.shape[1], np.uint8)
+        count = _open_arcs(graph, self._live, first, free, ends, lanes)
+        for lane in range(min(GROUP, self._samples - first)):
+            size = _take(ends, lanes[:count], lane, one)
+            sum_below(one[0, :size], one[1, :size], sums[lane], self._ceiling)
+            gains = self._ahead_gain[first + lane], self._hub_gain[first + lane]
+            _add_smaller(graph.value, free, lane, self._weights[1], sums[lane], *gains, bounds)
+
+    def _add_hubs(self, block: Block, search: Search, least: int) -> Array:
+        """Seed each sample's hub if it gains `least`, and return those gains."""
+        graph, trial, lanes = self._graph, _copy(block), ONE << np.arange(LANES, dtype=np.uint64)
+        hubs = np.zeros(LANES, np.int32)
+        _find_hubs(graph, block, search, hubs, np.zeros((2, LANES), np.int64))
+        reached = spread(graph, block, search, hubs, lanes)
+        seen = inform(graph, block, search, reached) if self._weights[1] else 0
+        found = search.reached_nodes[:reached], search.seen_nodes[:seen]
+        gains = np.array(self._weights) @ settle(graph, trial, search, *found)
+        kept = lanes[gains >= least].sum()
+        block.active[:] |= trial.active & kept
+        block.covered[:] |= trial.covered & kept
+        return gains * (gains >= least)
 
 
-@kernel
-def _arcs_by_sample(graph: Forward, block: Block) -> tuple[Array, Array, Array]:
-    """For each sample: a bit set of the live arcs into inactive nodes, its size, and a hub.
+def _copy(block: Block) -> Block:
+    return block._replace(active=block.active.copy(), covered=block.covered.copy())
 
-    The hub has the largest in-degree x out-degree, so it is in the giant component if there is one.
+
+@lean
+def _find_hubs(graph: Forward, block: Block, search: Search, hubs: Array, scores: Array) -> None:
+    """In each sample, the node with the most live out-arcs × in-arcs, of which three count.
+
+    It is in the giant component if there is one. Arcs into active nodes are left out.
     """
     start, target, live, active = graph.start, graph.target, block.live, block.active
-    nodes = len(start) - 1
-    for node in range(nodes):
-        if not block.drawn[node]:
-            draw(graph, block, node)
-    by_sample = np.zeros((LANES, (len(target) + 63) // 64), np.uint64)
-    sizes = np.zeros(LANES, np.int64)
-    leaving, arriving = np.zeros((nodes, LANES), np.uint8), np.zeros((nodes, LANES), np.uint8)
-    for node in range(nodes):
-        for arc in range(start[node], start[node + 1]):
-            prefetch(arriving, LANES * np.int64(target[min(arc + 8, len(target) - 1)]))
-            other = target[arc]
-            lanes = live[arc] & ~active[other]
-            while lanes:
-                lane = np.uint64(lowest_bit(lanes))
-                lanes &= lanes - ONE
-                by_sample[lane, arc >> 6] |= ONE << np.uint64(arc & 63)
-                sizes[lane] += 1
-                leaving[node, lane] += leaving[node, lane] < _FULL
-                arriving[other, lane] += arriving[other, lane] < _FULL
-    hubs, most = np.zeros(LANES, np.int32), np.zeros(LANES, np.int64)
-    for node in range(nodes):
-        for sample in range(LANES):
-            paths = np.int64(leaving[node, sample]) * np.int64(arriving[node, sample])
-            if paths > most[sample]:
-                hubs[sample], most[sample] = node, paths
-    return by_sample, sizes, hubs
+    once, twice, thrice = search.reached, search.pending, search.seen
+    for arc in range(len(target)):
+        other = np.uint32(target[arc])
+        thrice[other] |= twice[other] & live[arc]
+        twice[other] |= once[other] & live[arc]
+        once[other] |= live[arc]
+    least = 0
+    for node in range(len(active)):
+        if once[node] & ~active[node] and 3 * (start[node + 1] - start[node]) > least:
+            for arc in range(start[node], start[node + 1]):
+                lanes = live[arc] & once[node] & ~active[np.uint32(target[arc])]
+                while lanes:
+                    scores[1, lowest_bit(lanes)] += 1
+                    lanes &= lanes - ONE
+            least = 1 << 62
+            for lane in range(LANES):
+                bit = ONE << np.uint64(lane)
+                arriving = 1 + (twice[node] & bit != ZERO) + (thrice[node] & bit != ZERO)
+                if scores[1, lane] * arriving > scores[0, lane]:
+                    hubs[lane], scores[0, lane] = node, scores[1, lane] * arriving
+                scores[1, lane] = 0
+                if block.key[1] & bit:
+                    least = min(least, scores[0, lane])
+        once[node] = twice[node] = thrice[node] = ZERO
 
 
-@kernel
-def _index_rows(start: Array) -> tuple[Array, Array]:
-    """A bit set of the arcs that open a row, and the nodes that those rows belong to."""
-    owners = np.flatnonzero(start[1:] > start[:-1]).astype(np.int32)
-    openings = np.zeros((start[-1] + 63) // 64, np.uint64)
-    for node in owners:
-        openings[start[node] >> 6] |= ONE << np.uint64(start[node] & 63)
-    return openings, owners
-
-
-@kernel
-def _unpack(
-    openings: Array, owners: Array, all_target: Array, chosen: Array, source: Array, target: Array
-) -> None:
-    """List the arcs in the bit set `chosen`. The openings up to an arc count off its row."""
-    count, row = 0, -1
-    for index in range(len(chosen)):
-        word = chosen[index]
-        while word:
-            source[count] = owners[row + popcount(openings[index] & (word ^ (word - ONE)))]
-            target[count] = all_target[index * 64 + lowest_bit(word)]
-            count += 1
-            word &= word - ONE
-        row += popcount(openings[index])
-
-
-@kernel
-def _count_around(start: Array, target: Array, free: Array, into: Array) -> None:
-    """`_worth_around` when every node is worth 1, with eight one-byte counters in a word."""
-    for node in range(len(start) - 1):
-        for j in range(_GROUP):
-            into[j, node] = _BYTE_BITS[free[node], j]
-        first, end = start[node], start[node + 1]
-        while first < end:
-            counters = ZERO
-            for arc in range(np.uint64(first), np.uint64(min(first + _FULL, end))):
-                counters += _BYTE_COUNTERS[free[np.uint32(target[arc])]]
-            for j in range(_GROUP):
-                into[j, node] += np.int64(counters >> np.uint64(8 * j)) & _FULL
-            first += _FULL
-
-
-@kernel
-def _worth_around(start: Array, target: Array, value: Array, free: Array, into: Array) -> None:
-    """into[j, u]: the worth of those of u and its out-neighbours that have bit j set in `free`."""
-    total = np.empty(_GROUP, np.int64)
-    for node in range(len(start) - 1):
-        for j in range(_GROUP):
-            total[j] = value[node] * _BYTE_BITS[free[node], j]
-        for arc in range(np.uint64(start[node]), np.uint64(start[node + 1])):
-            other = np.uint32(target[arc])
-            byte, worth = free[other], value[other]
-            for j in range(_GROUP):
-                total[j] += worth & -_BYTE_BITS[byte, j]
-        for j in range(_GROUP):
-            into[j, node] = total[j]
-
-
-@kernel
+@lean
 def _own_worth(
-    value: Array, active: Array, hub_active: Array, around: Array, lane: int, sums: Array
+    graph: Forward, free: Array, active: int, covered: int, sums: Array, around: Array
 ) -> None:
-    """What each node gains by itself: (active, covered), then the same beyond the hub's gain."""
-    bit = ONE << np.uint64(lane)
-    for node in range(len(value)):
-        sums[node, 0] = value[node] * (active[node] & bit == ZERO)
-        sums[node, 1] = around[0, lane % _GROUP, node]
-        sums[node, 2] = value[node] * (hub_active[node] & bit == ZERO)
-        sums[node, 3] = around[1, lane % _GROUP, node]
+    """sums[j, u]: u's worth if it is inactive, and that of its uncovered out-neighbours.
+
+    A second column leaves out what `ahead` and the hub gain.
+    Whoever reaches u has covered it on the way.
+    """
+    start, target, value = graph.start, graph.target, graph.value
+    for node in range(len(free)):
+        for j in range(GROUP):
+            around[0, j] = around[1, j] = 0
+        first, end = start[node], start[node + 1] if covered and free[node, 0] else 0
+        while first < end:
+            plain = beyond = ZERO
+            for arc in range(np.uint64(first), np.uint64(min(first + _FULL, end))):
+                other = np.uint32(target[arc])
+                if len(value):
+                    for j in range(GROUP):
+                        around[0, j] += value[other] & -_BYTE_BITS[free[other, 2], j]
+                        around[1, j] += value[other] & -_BYTE_BITS[free[other, 3], j]
+                else:
+                    plain += _BYTE_COUNTERS[free[other, 2]]
+                    beyond += _BYTE_COUNTERS[free[other, 3]]
+            for j in range(GROUP):
+                around[0, j] += np.int64(plain >> np.uint64(8 * j)) & _FULL
+                around[1, j] += np.int64(beyond >> np.uint64(8 * j)) & _FULL
+            first += _FULL
+        own = active * (value[node] if len(value) else 1)
+        for j in range(GROUP):
+            sums[j, node, 0] = own * (free[node, 0] >> j & 1) + covered * around[0, j]
+            sums[j, node, 1] = own * (free[node, 1] >> j & 1) + covered * around[1, j]
 
 
-@kernel
+@lean
+def _open_arcs(
+    graph: Forward, live: Array, first: int, free: Array, ends: Array, lanes: Array
+) -> int:
+    """List the arcs that lead to an inactive node in any of a group's samples, and in which."""
+    count = ZERO
+    for node in range(len(free)):
+        for arc in range(np.uint64(graph.start[node]), np.uint64(graph.start[node + 1])):
+            other = np.uint32(graph.target[arc])
+            byte = np.uint8(live[arc] >> np.uint64(first)) & free[other, 0]
+            ends[0, count], ends[1, count], lanes[count] = node, other, byte
+            count += np.uint64(byte != 0)
+    return int(count)
+
+
+@lean
+def _take(ends: Array, lanes: Array, lane: int, into: Array) -> int:
+    count = ZERO
+    for arc in range(len(lanes)):
+        into[0, count], into[1, count] = ends[0, arc], ends[1, arc]
+        count += np.uint64(lanes[arc] >> lane & 1)
+    return int(count)
+
+
+@lean
 def _add_smaller(
-    sums: Array, hub_active: int, hub_covered: int, willing: Array, lane: int, bounds: Array
+    value: Array,
+    free: Array,
+    lane: int,
+    covered: int,
+    sums: Array,
+    ahead: int,
+    hub: int,
+    bounds: Array,
 ) -> None:
+    """A seed covers itself too, and gains only where it accepts."""
     for node in range(len(sums)):
-        if len(willing) and not willing[node] >> np.uint64(lane) & ONE:
-            continue
-        bounds[0, node] += min(sums[node, 0], sums[node, 2] + hub_active)
-        bounds[1, node] += min(sums[node, 1], sums[node, 3] + hub_covered)
+        own = covered * (value[node] if len(value) else 1)
+        willing = -np.int64(free[node, 4] >> lane & 1)
+        plain = sums[node, 0] + own * (free[node, 2] >> lane & 1)
+        beyond = sums[node, 1] + own * (free[node, 3] >> lane & 1) + hub
+        bounds[0, node] += min(plain, beyond + ahead) & willing
+        bounds[1, node] += min(plain, beyond) & willing

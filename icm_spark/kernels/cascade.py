@@ -78,6 +78,14 @@ def draw(graph: Forward, block: Block, node: int) -> None:
 
 
 @lean
+def draw_all(graph: Forward, block: Block) -> None:
+    """Draw the out-arcs of every node that is still without."""
+    for node in range(len(block.drawn)):
+        if not block.drawn[node]:
+            draw(graph, block, node)
+
+
+@lean
 def spread(graph: Forward, block: Block, search: Search, sources: Array, lanes: Array) -> int:
     """Mark in `reached` what the sources would activate, each starting in its `lanes`.
 
@@ -196,7 +204,7 @@ def race(
     start, target, live, sooner = graph.start, graph.target, block.live, block.sooner
     reached, pending, seen, queue = search.reached, search.pending, search.seen, search.queue
     wave_nodes, wave_lanes = search.wave_nodes, search.wave_lanes
-    count = step = np.int64(0)
+    count = step = 0
     for index in range(len(sources)):
         node = sources[index]
         if lanes[index] and not reached[node]:

@@ -11,7 +11,7 @@ import numpy as np
 from icm_spark.kernels.bits import LANES, ONE, ZERO, lowest_bit, popcount
 from icm_spark.kernels.cascade import Block, Search, inform, spread
 from icm_spark.kernels.graph import Array, Forward
-from icm_spark.kernels.jit import kernel, lean, prefetch
+from icm_spark.kernels.jit import lean, prefetch
 
 _AHEAD = 8  # how many nodes early a row of claims is fetched
 
@@ -21,55 +21,54 @@ class Claims(NamedTuple):
 
     lanes: Array  # uint64, 2 x nodes: the samples in which any leader gains the node
     leaders: Array  # uint8, 2 x nodes x 64: one bit a leader; valid where `lanes` is set
+    worth: Array  # int64, 2 x 256: what each set of leaders holds
 
 
 def new_claims(graph: Forward) -> Claims:
-    """Working space for `add_gains`."""
+    """Working space for `add_gains` on one block. Only what is claimed takes memory."""
     nodes = len(graph.start) - 1
-    return Claims(np.zeros((2, nodes), np.uint64), np.empty((2, nodes, LANES), np.uint8))
+    lanes, worth = np.zeros((2, nodes), np.uint64), np.zeros((2, 256), np.int64)
+    return Claims(lanes, np.empty((2, nodes, LANES), np.uint8), worth)
 
 
-@kernel
+@lean
 def add_gains(
     graph: Forward,
     block: Block,
     search: Search,
     claims: Claims,
-    leaders: Array,
-    candidates: Array,
+    nodes: Array,
     accepting: Array,
-    informed: bool,
+    bits: Array,
+    planes: tuple[bool, bool],
     table: Array,
 ) -> None:
-    """Add the block's share to table[plane, candidate, group], for at most eight leaders.
+    """Add the block's share to table[node's place, plane, group], in the wanted `planes`.
 
-    A cell holds the worth that the candidate gains and that, among the leaders, exactly those in
-    the bit set `group` gain too. `accepting` has the samples in which the leaders, and then the
-    candidates, agree to be seeds.
+    A cell holds the worth that the node gains and that, among the leaders, exactly those in the bit
+    set `group` gain too. `bits` has each leader's bit, and else 0. With an empty table the nodes
+    are at most eight leaders, and make their claims: that comes first.
     """
-    claims.lanes[:] = ZERO
-    claimed = np.zeros((2, table.shape[2]), np.int64)
-    nodes = np.concatenate((leaders, candidates))
     for index in range(len(nodes)):
-        leading = index < len(leaders)
-        if not leading and nodes[index] in leaders:
-            # A leader gains what it has claimed, so it needs no second search.
-            bit = 1 << np.argmax(leaders == nodes[index])
+        if len(table) and bits[index]:  # a leader gains what it has claimed
             for plane in range(2):
                 for group in range(table.shape[2]):
-                    if group & bit:
-                        table[plane, index - len(leaders), group] += claimed[plane, group]
+                    if group & bits[index]:
+                        table[index, plane, group] += claims.worth[plane, group]
             continue
         reached = spread(graph, block, search, nodes[index : index + 1], accepting[index:])
-        seen = inform(graph, block, search, reached) if informed else 0
+        seen = inform(graph, block, search, reached) if planes[1] else 0
         for plane in range(2):
             masks = search.seen if plane else search.reached
             found = search.seen_nodes[:seen] if plane else search.reached_nodes[:reached]
             lanes, groups = claims.lanes[plane], claims.leaders[plane]
-            if leading:
-                _claim(graph.value, masks, found, lanes, groups, 1 << index, claimed[plane])
+            if not planes[plane]:
+                for node in found:
+                    masks[np.uint32(node)] = ZERO
+            elif len(table):
+                _tally(graph.value, masks, found, lanes, groups, table[index, plane])
             else:
-                _tally(graph.value, masks, found, lanes, groups, table[plane, index - len(leaders)])
+                _claim(graph.value, masks, found, lanes, groups, bits[index], claims.worth[plane])
 
 
 @lean

@@ -6,9 +6,11 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from icm_spark.errors import InputError, count
+from icm_spark.execution.features import features
+from icm_spark.execution.notebook import live
 from icm_spark.execution.session import open_session
 from icm_spark.network import stored
-from icm_spark.network.opening import features, prepare
+from icm_spark.network.opening import prepare
 from icm_spark.network.prepared import Prepared
 from icm_spark.options import GraphOptions, StagingOptions
 
@@ -23,6 +25,7 @@ class Network:
         self._prepared = prepared
 
     @classmethod
+    @live()
     def from_edges(
         cls, edges: Any = None, spark: SparkSession | None = None, **options: Any
     ) -> "Network":
@@ -34,6 +37,7 @@ class Network:
         return cls(prepare(edges, spark, GraphOptions.parse(options)))
 
     @classmethod
+    @live()
     def load(
         cls, path: str | os.PathLike[str], spark: SparkSession | None = None, **options: Any
     ) -> "Network":
@@ -43,6 +47,7 @@ class Network:
         spark = spark or open_session(needs=features(path, GraphOptions(), staging_dir))
         return cls(stored.load(spark, path, staging_dir))
 
+    @live()
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Store the network, so that later jobs skip the parsing, checking and shuffles."""
         stored.save(prepared_of(self), os.fspath(path), overwrite=overwrite)

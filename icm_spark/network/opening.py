@@ -1,7 +1,6 @@
 """Prepares a network from the user's edges."""
 
 import dataclasses
-import glob
 import logging
 import os
 import time
@@ -10,6 +9,7 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 
 from icm_spark.errors import InputError
+from icm_spark.execution.features import features
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.execution.session import open_session
 from icm_spark.network.cleaning import clean
@@ -49,21 +49,6 @@ def prepare(edges: Any, spark: SparkSession | None, chosen: GraphOptions) -> Pre
     source = edges if isinstance(edges, str | None) else f"<{type(edges).__name__}>"
     described = {"edges": source, **chosen.described(), "weights": graph.weights}
     return Prepared(spark, graph, storage, described, time.perf_counter() - began)
-
-
-def features(source: Any, options: GraphOptions, *paths: str | None) -> set[str]:
-    """What an embedded session needs in order to reach `source` and `paths`."""
-    source = source if isinstance(source, str) else ""
-    metadata = f"{glob.escape(source)}/metadata/*.metadata.json"
-    wanted = {
-        "s3": any(
-            path and path.startswith("s3a:") for path in (source, options.staging_dir, *paths)
-        ),
-        "delta": options.format == "delta" or os.path.isdir(f"{source}/_delta_log"),
-        "iceberg": options.format == "iceberg" or bool(source and glob.glob(metadata)),
-        "hive": options.table is not None,
-    }
-    return {name for name, needed in wanted.items() if needed}
 
 
 def _session_of(edges: Any) -> SparkSession | None:

@@ -10,8 +10,8 @@ from icm_spark.execution.wire import Reply
 from icm_spark.kernels.bits import LANES
 from icm_spark.kernels.graph import Array
 from icm_spark.sampling import measuring
-from icm_spark.sampling.sampler import Sampler, split
-from icm_spark.sampling.tasks import Loader
+from icm_spark.sampling.sampler import Sampler
+from icm_spark.sampling.tasks import Loader, split
 
 _PILOT_RUNS = 64
 _PILOT_RUN = 256
@@ -32,13 +32,13 @@ class FreshCascades:
         task = partial(measuring.curve_forward, self._sampler.fresh(samples.stop), self._steps)
         blocks = range(samples.start // LANES, -(-samples.stop // LANES))
         description = f"estimate coverage on {len(samples):,} fresh samples"
-        products = self._sampler.total(description, task, blocks, 200 * len(self._steps))
+        runs = [(run,) for run in self._sampler.runs(blocks, forward=True)]
+        products = self._runner.run(description, task, runs, 200 * len(self._steps)).total
         return _from_products(products, self._sampler.worth_unit)
 
     def reverse(self, sets: range, purpose: str = _REVERSE) -> list[Moments]:
         description = f"estimate coverage on {len(sets):,} fresh reverse sets"
-        parts = split(len(sets), self._runner.partitions)
-        hands = [[sets[part.start : part.stop]] for part in parts]
+        hands = [[run] for run in self._sampler.runs(sets, forward=False)]
         return self._curve(description, purpose, 1 << 62, hands)[0]
 
     def pilot(self) -> tuple[list[Moments], int]:
@@ -106,7 +106,9 @@ class Breakdown:
         )
         items = range(-(-samples // LANES) if self._forward else samples)
         description = f"{work} on {samples:,} fresh samples"
-        return sampler.total(description, partial(task, sampling, *asked), items, 200 * rows)
+        runs = [(run,) for run in sampler.runs(items, forward=self._forward)]
+        task = partial(task, sampling, *asked)
+        return sampler.runner.run(description, task, runs, 200 * rows).total
 
 
 def _from_products(products: Array, unit: float) -> list[Moments]:

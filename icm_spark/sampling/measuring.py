@@ -8,16 +8,18 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from icm_spark.execution import ticks
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels import cascade, growth, reverse
 from icm_spark.kernels.bits import LANES, ONE, lowest_bit, popcount
 from icm_spark.kernels.graph import Array, Backward, Forward
 from icm_spark.kernels.jit import lean
-from icm_spark.sampling.tasks import Loader, Sampling, drop_cache
+from icm_spark.sampling import blocks
+from icm_spark.sampling.tasks import Loader, Sampling
 
 HALF_BITS = 19
 """Totals are split into two halves of this many bits, so that sums of products fit 64 bits."""
-_TRACES = 1 << 16
+_TRACES = 1 << 14
 _NEVER = 1 << 62
 _NO_CREDIT = np.empty((0, 0, 2), np.int64)
 
@@ -25,10 +27,10 @@ _NO_CREDIT = np.empty((0, 0, 2), np.int64)
 def _fresh(
     sampling: Sampling, numbers: range
 ) -> Iterator[tuple[Forward, cascade.Block, cascade.Search]]:
-    drop_cache()
+    blocks.drop(sampling.scratch)
     graph: Forward = sampling.load()
     search = cascade.new_search(graph)
-    for number in numbers:
+    for number in ticks.over(numbers):
         yield graph, cascade.new_block(graph, sampling.key, number, sampling.samples), search
 
 
@@ -129,7 +131,7 @@ class _Tracer:
         self, sampling: Sampling, steps: Sequence[Array], *, whole: bool = False, **changes: int
     ) -> None:
         """A set stops at a seed of the earliest step, unless it is wanted `whole`."""
-        drop_cache()
+        blocks.drop(sampling.scratch)
         self._graph: Backward = sampling.load()._replace(**changes)
         self._key = np.uint64(sampling.key)
         self.seeds, first = np.unique(np.concatenate(steps), return_index=True)
@@ -143,7 +145,7 @@ class _Tracer:
         self.visited = 0
 
     def traces(self, sets: range, limit: int = _NEVER) -> Iterator[Array]:
-        for first in sets[::_TRACES]:
+        for first in ticks.over(sets[::_TRACES]):
             traces = np.full((min(_TRACES, sets.stop - first), 5), _NEVER)
             asked = self._key, first, limit, self.seeds, self._step_of, traces, self.credit
             drawn, visited = reverse.trace_sets(self._graph, self._growth, *asked)
@@ -164,7 +166,7 @@ def curve_reverse(
     A last column holds the sets drawn and the nodes visited. A run ends after `limit` visits.
     """
     tracer, total = _Tracer(sampling, steps), np.zeros((2, len(steps) + 1), np.int64)
-    for traces in (traces for run in runs for traces in tracer.traces(run, limit)):
+    for traces in (traces for run in ticks.over(runs) for traces in tracer.traces(run, limit)):
         total[:, :-1] += _tally(traces[:, 1:3], len(steps))
         total[0, -1] += len(traces)
     total[1, -1] = tracer.visited

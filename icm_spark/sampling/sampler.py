@@ -1,8 +1,8 @@
 """The driver's side of sampling: cuts the samples into tasks, and adds up what comes back."""
 
-import itertools
+import uuid
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
 
@@ -15,11 +15,15 @@ from icm_spark.execution.wire import Reply
 from icm_spark.kernels.bits import LANES, stream_key
 from icm_spark.kernels.graph import Array
 from icm_spark.sampling import tasks
-from icm_spark.sampling.tasks import Loader, Meeting, Sampling
+from icm_spark.sampling.blocks import Blocks
+from icm_spark.sampling.tasks import Loader, Meeting, Sampling, split
+from icm_spark.staging.scratch import Scratch
 
 _BYTES_PER_MEMBERSHIP = 16  # the set, its index entry, a flag, and the copy in transit
 _STRETCH = 3
 _PATIENCE = 1000
+_WAVE_ARCS = 1 << 28  # a task takes a few seconds for blocks with so many arcs, or for so many sets
+_WAVE_SETS = 1 << 21
 
 
 class Runner(Protocol):
@@ -38,13 +42,6 @@ class Runner(Protocol):
         """All replies combined. `total_bytes` is the size of one task's total."""
 
 
-def split(items: int, parts: int) -> list[range]:
-    """range(items) as at most `parts` runs of nearly equal length."""
-    parts = min(parts, items)
-    cuts = [items * part // parts for part in range(parts + 1)]
-    return [range(first, stop) for first, stop in itertools.pairwise(cuts)]
-
-
 @dataclass(frozen=True)
 class Sampler:
     """A graph, a model and node values, ready to be sampled on the executors."""
@@ -54,12 +51,14 @@ class Sampler:
     edges: int
     forward: Callable[[], Loader]
     backward: Callable[[], Loader]
+    scratch: Callable[[], Scratch]
     random_seed: int = 0
     worth_unit: float = 1.0
     """The value that one integer unit of worth stands for."""
     total_worth: int | None = None
     worker_memory: int = WORKER_BYTES
     worker_cache: bool = True
+    in_waves: bool = False
 
     @property
     def worth(self) -> float:
@@ -68,22 +67,22 @@ class Sampler:
 
     def sampling(self, work: str, purpose: str, samples: int) -> Sampling:
         """Samples for one purpose, independent of those for any other."""
-        needed = limits.worker_bytes(work, self.nodes, self.edges)
-        cache = self.worker_memory - limits.PROCESS_BYTES - needed
+        size = work, self.nodes, self.edges
+        needed = limits.worker_bytes(*size) + limits.shared_bytes(*size)
+        graph = self.backward() if work == "sets" else self.forward()
         return Sampling(
-            graph=self.backward() if work == "sets" else self.forward(),
-            key=stream_key(self.random_seed, purpose),
-            samples=samples,
-            needed_bytes=needed + limits.shared_bytes(work, self.nodes, self.edges),
-            cache_bytes=max(cache, 0) if self.worker_cache else 0,
+            graph, stream_key(self.random_seed, purpose), samples, needed, self.scratch()
         )
 
-    def total(
-        self, description: str, task: Callable[[range], Reply], items: range, total_bytes: int
-    ) -> Array:
-        """The sum of a task over all the items, which are dealt out in runs."""
-        runs = [(items[run.start : run.stop],) for run in split(len(items), self.runner.partitions)]
-        return self.runner.run(description, task, runs, total_bytes).total
+    def runs(self, items: range, *, forward: bool) -> list[range]:
+        """Blocks or sets, dealt out in a run for each task.
+
+        Where only finished tasks show progress, a long job is cut `in_waves`.
+        """
+        brief = 1 + _WAVE_ARCS // (self.nodes + self.edges) if forward else _WAVE_SETS + self.nodes
+        waves = min(len(items) // self.runner.partitions // brief, 16) if self.in_waves else 1
+        parts = split(len(items), self.runner.partitions * max(waves, 1))
+        return [items[part.start : part.stop] for part in parts]
 
     def block_runs(self, samples: int) -> list[range]:
         """The blocks of each task."""
@@ -95,14 +94,19 @@ class Sampler:
 
 
 class LiveArcSamples:
-    """The samples on which `celf` and `greedy` choose."""
+    """The samples on which `celf` and `greedy` choose. A plane that λ ignores stays 0."""
 
     def __init__(self, sampler: Sampler, samples: int, informed_weight: float) -> None:
         self._runner = sampler.runner
-        self._sampling = sampler.sampling("selection", "selection", samples)
         self._runs = sampler.block_runs(samples)
-        self._informed = informed_weight > 0
-        self.nodes = sampler.nodes
+        self._planes = informed_weight < 1, informed_weight > 0
+        sampling = sampler.sampling("selection", "selection", samples)
+        kept = sampling.scratch, uuid.uuid4().hex, sampler.worker_memory * sampler.worker_cache
+        self._sampling, self._blocks = (
+            sampling,
+            Blocks(sampling.key, samples, self._planes[1], *kept),
+        )
+        self.nodes, self.edges, self.size = sampler.nodes, sampler.edges, samples
         self.unit = sampler.worth_unit / samples
         self.worth = sampler.worth
 
@@ -110,15 +114,18 @@ class LiveArcSamples:
         # With more partitions than blocks, the candidates are dealt out too.
         hands = max(1, min(self._runner.partitions // len(self._runs), len(candidates)))
         arguments = [(run, slice(hand, None, hands)) for run in self._runs for hand in range(hands)]
-        task = partial(
-            tasks.gains_task, self._sampling, tuple(seeds), self._informed, candidates, leaders
-        )
+        asked = _nodes(seeds), self._planes, candidates, leaders
         description = f"seed {len(seeds) + 1}: gains of {len(candidates):,} candidates"
-        size = 16 * len(candidates) << len(leaders)
-        return self._runner.run(description, task, arguments, size).total
+        task, size = (
+            partial(tasks.gains_task, self._sampling, self._blocks, *asked),
+            16 * len(candidates),
+        )
+        return self._runner.run(description, task, arguments, size << len(leaders)).total
 
-    def bounds(self, seeds: Sequence[int]) -> Array:
-        task = partial(tasks.bounds_task, self._sampling, tuple(seeds), self._informed)
+    def bounds(self, seeds: Sequence[int], weights: tuple[int, int], ahead: Sequence[int]) -> Array:
+        task = partial(
+            tasks.bounds_task, self._sampling, self._blocks, _nodes(seeds), weights, _nodes(ahead)
+        )
         description = f"seed {len(seeds) + 1}: upper bounds for all nodes"
         arguments = [(run,) for run in self._runs]
         return self._runner.run(description, task, arguments, 16 * self.nodes).total
@@ -131,7 +138,7 @@ class ReverseSets:
         self, sampler: Sampler, purpose: str, size: int, informed_weight: float, memory: int
     ) -> None:
         self._sampler = sampler
-        self._sampling = replace(sampler.sampling("sets", purpose, size), cache_bytes=0)
+        self._sampling = sampler.sampling("sets", purpose, size)
         self._purpose = purpose
         self._informed_weight = float(informed_weight)
         self.nodes = sampler.nodes
@@ -159,7 +166,7 @@ class ReverseSets:
     ) -> tuple[Scan, Array]:
         """Each task may send `room` memberships, or else its share of the capacity."""
         runner = self._sampler.runner
-        runs = split(size, runner.partitions)
+        runs = self._sampler.runs(range(size), forward=False)
         share = room or (self.capacity // len(runs) if pool is None or len(pool) else 0)
         asked = self._informed_weight, meeting, pool, share
         task = partial(tasks.sets_task, self._sampling, *asked)

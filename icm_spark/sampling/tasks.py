@@ -4,16 +4,28 @@ A task is a pure function of its arguments and returns integers, so Spark may ru
 twice, or on a new worker. The cache only saves time.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+import itertools
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from icm_spark import limits
+from icm_spark.execution import ticks
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels import bounds, cascade, gains, growth, reverse
 from icm_spark.kernels.graph import Array, Backward, Forward
+from icm_spark.sampling.blocks import Blocks
+from icm_spark.staging.scratch import Scratch
+
+_PARTS = 100  # of a task's sets, between which it tells of its progress
+
+
+def split(items: int, parts: int) -> list[range]:
+    """range(items) as at most `parts` runs of nearly equal length."""
+    parts = min(parts, items)
+    cuts = [items * part // parts for part in range(parts + 1)]
+    return [range(first, stop) for first, stop in itertools.pairwise(cuts)]
 
 
 class Loader(Protocol):
@@ -29,8 +41,8 @@ class Sampling:
     graph: Loader
     key: int
     samples: int
-    needed_bytes: int = field(compare=False)
-    cache_bytes: int = field(default=0, compare=False)
+    needed_bytes: int
+    scratch: Scratch
 
     def load(self) -> Any:
         limits.require_memory(
@@ -39,51 +51,11 @@ class Sampling:
         return self.graph.load()
 
 
-@dataclass
-class _Cached:
-    block: cascade.Block
-    seeds: tuple[int, ...] = ()
-
-
-_cache: dict[tuple[Sampling, bool], dict[int, _Cached]] = {}
-"""The blocks of the latest selection alone, so that calls do not pile up."""
-
-
-def drop_cache() -> None:
-    """Make room for work of another kind."""
-    _cache.clear()
-
-
-def _blocks(
-    sampling: Sampling,
-    graph: Forward,
-    search: cascade.Search,
-    numbers: range,
-    seeds: tuple[int, ...],
-    informed: bool,
-) -> Iterator[cascade.Block]:
-    """The blocks with the cascade of `seeds` in place."""
-    if (sampling, informed) not in _cache or not sampling.cache_bytes:
-        _cache.clear()
-    held = _cache.setdefault((sampling, informed), {})
-    room = sampling.cache_bytes // limits.block_bytes(len(graph.start), len(graph.target))
-    for number in numbers:
-        # Out of the cache while it changes: a task that is killed leaves nothing half done.
-        entry = held.pop(number, None)
-        if entry is None or entry.seeds != seeds[: len(entry.seeds)]:
-            entry = _Cached(cascade.new_block(graph, sampling.key, number, sampling.samples))
-        missing = np.array(seeds[len(entry.seeds) :], np.int32)
-        cascade.add_seeds(graph, entry.block, search, missing, informed=informed)
-        entry.seeds = seeds
-        yield entry.block
-        if len(held) < room:
-            held[number] = entry
-
-
 def gains_task(
     sampling: Sampling,
-    seeds: tuple[int, ...],
-    informed: bool,
+    blocks: Blocks,
+    seeds: Array,
+    planes: tuple[bool, bool],
     candidates: Array,
     leaders: Array,
     numbers: range,
@@ -91,26 +63,41 @@ def gains_task(
 ) -> Reply:
     """Exact gains of candidates[share] on some blocks, as [plane, candidate, leader set]."""
     graph: Forward = sampling.load()
-    search, claims = cascade.new_search(graph), gains.new_claims(graph)
-    mine = np.ascontiguousarray(candidates[share])
-    part = np.zeros((2, len(mine), 1 << len(leaders)), np.int64)
-    for block in _blocks(sampling, graph, search, numbers, seeds, informed):
-        willing = cascade.accepting(graph, block, np.concatenate((leaders, mine)))
-        gains.add_gains(graph, block, search, claims, leaders, mine, willing, informed, part)
+    search, mine = cascade.new_search(graph), np.ascontiguousarray(candidates[share])
+    own_bits = 1 << np.arange(len(leaders))
+    bits = (mine[:, None] == leaders) @ own_bits
+    part = np.zeros((len(mine), 2, 1 << len(leaders)), np.int64)
+    for block in blocks.each(graph, search, numbers, seeds):
+        held = graph, block, search, gains.new_claims(graph)
+        willing = cascade.accepting(graph, block, leaders)
+        gains.add_gains(*held, leaders, willing, own_bits, planes, part[:0])
+        for run in ticks.over(split(len(mine), 1 + (len(graph.target) * len(mine) >> 26))):
+            some = slice(run.start, run.stop)
+            willing = cascade.accepting(graph, block, mine[some])
+            gains.add_gains(*held, mine[some], willing, bits[some], planes, part[some])
+        del held, block  # before the next block takes its place
     table = np.zeros((2, len(candidates), part.shape[2]), np.int64)
-    table[:, share] = part
+    table[:, share] = part.transpose(1, 0, 2)
     return Reply(table)
 
 
 def bounds_task(
-    sampling: Sampling, seeds: tuple[int, ...], informed: bool, numbers: range
+    sampling: Sampling,
+    blocks: Blocks,
+    seeds: Array,
+    weights: tuple[int, int],
+    ahead: Array,
+    numbers: range,
 ) -> Reply:
-    """Upper bounds on every node's gain on some blocks, as [plane, node]."""
+    """Upper bounds on every node's weighted gain on some blocks, now and after `ahead`."""
     graph: Forward = sampling.load()
-    search = cascade.new_search(graph)
-    total = np.zeros((2, len(graph.start) - 1), np.int64)
-    for block in _blocks(sampling, graph, search, numbers, seeds, informed):
-        bounds.add_bounds(graph, block, search, informed, total)
+    search, total = cascade.new_search(graph), np.zeros((2, len(graph.start) - 1), np.int64)
+    for block in blocks.each(graph, search, numbers, seeds):
+        cascade.draw_all(graph, block)
+        found = bounds.Bounds(graph, block, search, weights, ahead)
+        for first in ticks.over(found.groups()):
+            found.add(first, total)
+        del found, block
     return Reply(total)
 
 
@@ -136,7 +123,6 @@ def sets_task(
     If the sets stretch, the counts `beside` of `sample_sets` follow.
     """
     seeds, chosen, stretch, patience = meeting
-    drop_cache()
     graph: Backward = sampling.load()
     nodes = len(graph.start) - 1
     role = np.zeros(nodes, np.uint8)
@@ -145,9 +131,15 @@ def sets_task(
     total = np.zeros(2 + nodes * (1 + (stretch > 1)), np.int32)
     counts, beside = total[2 : 2 + nodes], total[2 + nodes :]
     members, growing = np.empty(capacity, np.int32), growth.new_growth(graph, role)
-    which = np.uint64(sampling.key), numbers.start, numbers.stop, informed_weight
-    met, used = reverse.sample_sets(
-        graph, growing, *which, counts, members, stretch, patience, beside
-    )
-    total[:2] = met, used < 0
-    return Reply(total, members[: max(used, 0)])
+    used = 0
+    for run in ticks.over(split(len(numbers), min(len(numbers) >> 8, _PARTS) or 1)):
+        some = numbers[run.start : run.stop]
+        which = np.uint64(sampling.key), some.start, some.stop, informed_weight
+        room = members[capacity if total[1] else used :]
+        met, more = reverse.sample_sets(
+            graph, growing, *which, counts, room, stretch, patience, beside
+        )
+        total[0] += met
+        total[1] |= more < 0
+        used += more
+    return Reply(total, members[: 0 if total[1] else used])

@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 from pyspark.sql import DataFrame, SparkSession
 
-from icm_spark.errors import InputError, SetupError
+from icm_spark.errors import InputError, NeedsJars
 from icm_spark.execution import jars
 from icm_spark.execution.files import literal, open_files
 from icm_spark.execution.session import is_connect
@@ -30,14 +30,6 @@ _SETTINGS = {
     "spark.sql.catalog.spark_catalog=org.apache.spark.sql.delta.catalog.DeltaCatalog",
     "iceberg": "",
 }
-
-
-class NeedsJars(SetupError):
-    """The input is a table, and the session was started without that `feature`."""
-
-    def __init__(self, message: str, feature: str = "") -> None:
-        super().__init__(message)
-        self.feature = feature
 
 
 def table_at(spark: SparkSession, path: str) -> str | None:

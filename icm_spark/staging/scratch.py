@@ -32,12 +32,16 @@ class Scratch:
     root: str | None = None
     """None for the executor's own folder, which Spark removes when the application ends."""
 
+    def folder(self) -> Path:
+        """Where they are on this executor."""
+        return Path(self.root or _executor_folder(), _PREFIX + self.name)
+
     def arrays(self, step: str, build: Callable[[Allocate], object]) -> dict[str, Array]:
         """The arrays that `build` allocates and fills. It runs only if nobody has run it yet.
 
         An array whose name starts with `_` is working space, and is not kept.
         """
-        folder = Path(self.root or _executor_folder(), _PREFIX + self.name)
+        folder = self.folder()
         for _ in range(3):  # another graph's arrival may clear this one away in between
             with contextlib.suppress(FileNotFoundError), room_for(str(folder.parent)):
                 if not folder.exists():

@@ -6,14 +6,13 @@ from fractions import Fraction
 import numpy as np
 import oracle
 import pytest
-from inprocess import arcs_of, choose, live_arcs, sampler_of
+from inprocess import arcs_of, choose, live_arcs, sampler_of, scratch
 
 from icm_spark import limits
 from icm_spark.algorithms import celf
 from icm_spark.algorithms.celf import CelfGains, GreedyGains
 from icm_spark.algorithms.certificate import GREEDY_SHARE
 from icm_spark.algorithms.greedy import Rules, best_single, lazy_greedy
-from icm_spark.sampling import tasks
 from icm_spark.sampling.cascades import FreshCascades
 from icm_spark.sampling.sampler import LiveArcSamples
 
@@ -34,7 +33,7 @@ def nodes_of(picks):
 def batches(request, monkeypatch):
     """Tiny batches take a small graph down the paths that a large one takes."""
     if request.param == "tiny batches":
-        monkeypatch.setattr(celf, "FIRST_BATCH", 2)
+        monkeypatch.setattr(celf, "JOB_WORK", 0)
         monkeypatch.setattr(celf, "LARGEST_BATCH", 12)
 
 
@@ -55,7 +54,7 @@ def test_greedy_picks_what_plain_sets_pick(model, lam):
 
 
 @pytest.mark.parametrize("model", MODELS)
-@pytest.mark.parametrize("lam", [0, 0.3, 1])
+@pytest.mark.parametrize("lam", [0, 0.3, 0.123456, 1])
 @pytest.mark.parametrize("extra", ["plain", "values", "given", "costs", "all"])
 def test_celf_picks_what_greedy_picks(model, lam, extra, batches):
     for seed in range(3):
@@ -99,8 +98,7 @@ def test_zero_probabilities_give_maximum_coverage_exactly(model):
     assert (estimate.active, estimate.stderr) == (8, 0)
 
 
-NO_BLOCK = limits.PROCESS_BYTES + limits.worker_bytes("selection", NODES, 600)
-ONE_BLOCK = NO_BLOCK + limits.block_bytes(NODES + 1, 600)
+ONE_BLOCK = limits.block_bytes(NODES + 1, 600)
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -132,7 +130,22 @@ def test_one_answer_for_any_partitions_cache_and_row_order(model, settings):
 )
 def test_the_cache_keeps_to_its_budget(settings, blocks):
     choose(sampler_of(arcs_for(0), **settings), 3, 1, samples=150)
-    assert sum(map(len, tasks._cache.values())) == blocks
+    assert len(list(scratch().folder().rglob("live.npy"))) == blocks
+    assert len(list(scratch().folder().rglob("after-*"))) <= blocks
+
+
+def test_cached_files_may_vanish_at_any_time():
+    sampler, chance = sampler_of(arcs_for(1)), random.Random(0)
+    expected, run = choose(sampler, 30, 1, samples=150), sampler.runner.run
+
+    def lossy(*job):
+        for file in scratch().folder().rglob("*.npy"):
+            if chance.random() < 0.3:
+                file.unlink()
+        return run(*job)
+
+    sampler.runner.run = lossy
+    assert choose(sampler, 30, 1, samples=150) == expected
 
 
 def test_a_resumed_run_continues_with_the_same_picks():
@@ -165,10 +178,10 @@ def test_the_best_single_node_can_beat_gain_per_cost():
 
 
 def test_a_giant_component_is_crossed_by_few_searches():
-    ring = [(node, (node + 1) % 100, 1) for node in range(100)]
-    sampler = sampler_of(arcs_of(120, ring))
-    assert choose(sampler, 2, 1, samples=64) == [(0, 100), (100, 1)]
-    assert sampler.runner.jobs[1] == "seed 1: gains of 8 candidates"
+    ring = [(node, (node + 1) % 90_000, 1) for node in range(90_000)]
+    sampler = sampler_of(arcs_of(90_020, ring))
+    assert choose(sampler, 2, 1, samples=64) == [(0, 90_000), (90_000, 1)]
+    assert int(sampler.runner.jobs[1].split()[-2]) < 100
     assert "bounds" in sampler.runner.jobs[2]
 
 

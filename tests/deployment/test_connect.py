@@ -8,7 +8,6 @@ import urllib.request
 from types import SimpleNamespace
 
 import psutil
-import pyarrow as pa
 import pytest
 from matplotlib.figure import Figure
 from processes import ROOT, Process, files_in, wait_until
@@ -103,12 +102,6 @@ def test_twenty_calls_leave_nothing_behind(remote, server, edges, tmp_path, monk
         options = {"algorithm": "greedy", "samples": 64, "eval_samples": 0}
         select_seeds(network, 1, model=model, random_seed=number, **options)
 
-    def cached_selections(batches):
-        from icm_spark.sampling import tasks
-
-        for _ in batches:
-            yield pa.record_batch([[len(tasks._cache)]], ["held"])
-
     def held():
         gc.collect()
         workers = server.process.worker_sizes()
@@ -129,8 +122,7 @@ def test_twenty_calls_leave_nothing_behind(remote, server, edges, tmp_path, monk
     assert after.tables <= before.tables and after.files <= before.files
     assert after.workers <= before.workers
     assert after.bytes < before.bytes + 60e6
-    in_workers = remote.range(0, 4, 1, 4).mapInArrow(cached_selections, "held long").collect()
-    assert max(row.held for row in in_workers) == 1
+    assert len(list(server.scratch.rglob("blocks-*"))) == 1
 
     network.close()
     wait_until(lambda: not cached_tables(server), "the cached tables to go")

@@ -29,7 +29,7 @@ class Case:
         self.values = [rng.randrange(9) for _ in range(nodes)] if seed % 2 else None
         self.seeds = rng.sample(range(nodes), seed % 3)
         self.sampler = sampler_of(arcs_of(nodes, self.edges), model, self.values, partitions=2)
-        self.samples = LiveArcSamples(self.sampler, samples, 1)
+        self.samples = LiveArcSamples(self.sampler, samples, 0.5)
         self.live = live_arcs(self.sampler.sampling("selection", "selection", samples))
 
     def gains(self, seeds):
@@ -105,9 +105,12 @@ def test_bounds_are_never_below_the_gains(model, scale, samples):
     for seed in range(12):
         case = Case(seed, model, samples, 90, 60 + 40 * seed, scale=scale, hubs=seed // 4)
         gains = case.gains(case.seeds)
-        assert (case.samples.bounds(case.seeds) >= gains).all()
-        active_only = LiveArcSamples(case.sampler, samples, 0)
-        assert (active_only.bounds(case.seeds)[0] >= gains[0]).all()
+        ahead = random.Random(seed).sample(range(90), seed % 4)
+        later = case.gains(case.seeds + ahead)
+        for weights in ((1, 0), (0, 1), (7, 3)):
+            lam = weights[1] / sum(weights)
+            bounds = LiveArcSamples(case.sampler, samples, lam).bounds(case.seeds, weights, ahead)
+            assert (bounds >= [np.dot(weights, gains), np.dot(weights, later)]).all()
 
 
 @pytest.mark.parametrize(
@@ -121,19 +124,18 @@ def test_bounds_are_never_below_the_gains(model, scale, samples):
 def test_active_bounds_are_exact_where_no_paths_meet(edges):
     samples = LiveArcSamples(sampler_of(arcs_of(31, edges)), 100, 0)
     gains = samples.gains([], np.arange(31, dtype=np.int32), NO_LEADERS)
-    assert samples.bounds([])[0].tolist() == gains[0, :, 0].tolist()
+    assert samples.bounds([], (1, 0), [])[0].tolist() == gains[0, :, 0].tolist()
 
 
 @pytest.mark.parametrize("value", [None, 3, 1 << 28])
 def test_bounds_hold_for_the_centre_of_a_wide_star(value):
     edges = [(0, node, 0.9) for node in range(1, 700)]
     sampler = sampler_of(arcs_of(700, edges), values=value and [value] * 700)
-    samples = LiveArcSamples(sampler, 70, 1)
+    samples = LiveArcSamples(sampler, 70, 0.5)
     gains = samples.gains([5], np.zeros(1, np.int32), NO_LEADERS)[:, 0, 0]
     assert gains[1] == 70 * 699 * (value or 1)
-    active, covered = samples.bounds([5])[:, 0]
-    assert active == gains[0]
-    assert gains[1] <= covered <= 70 * 700 * (value or 1)
+    bounds = [samples.bounds([5], weights, [])[0, 0] for weights in ((1, 0), (0, 1))]
+    assert bounds == gains.tolist()
 
 
 def test_a_long_path_needs_no_recursion():

@@ -1,5 +1,8 @@
 """Runs the executors' tasks in this process, to test and time the kernels without a JVM."""
 
+import atexit
+import shutil
+import tempfile
 from functools import cache
 from itertools import islice
 
@@ -11,6 +14,15 @@ from icm_spark.execution.wire import Reply
 from icm_spark.kernels import cascade, graph
 from icm_spark.kernels.bits import CERTAIN, LANES
 from icm_spark.sampling.sampler import LiveArcSamples, Sampler
+from icm_spark.staging.scratch import Scratch
+
+
+@cache
+def scratch():
+    root = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, root, ignore_errors=True)
+    Scratch("tests", root).folder().mkdir()
+    return Scratch("tests", root)
 
 
 class Held:
@@ -71,7 +83,7 @@ def sampler_of(arcs, model="ic", values=None, partitions=1, accept=None, deadlin
     nodes, edges = len(arcs.start) - 1, len(arcs.source)
     total = int(worth.sum()) or None
     runner = InProcess(partitions)
-    return Sampler(runner, nodes, edges, forward, backward, total_worth=total, **settings)
+    return Sampler(runner, nodes, edges, forward, backward, scratch, total_worth=total, **settings)
 
 
 def picks_of(gains, k, given=(), costs=None, budget=None):

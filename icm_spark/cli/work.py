@@ -1,0 +1,60 @@
+"""What each command does once it has a session."""
+
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+from icm_spark import api
+from icm_spark import options as o
+from icm_spark.execution.runner import SparkRunner
+from icm_spark.network.lists import check_list
+from icm_spark.network.network import Network, prepared_of
+from icm_spark.network.stored import MANIFEST, manifest_of
+from icm_spark.options import paths_among
+from icm_spark.outputs import folders
+from icm_spark.outputs.destination import Destination
+from icm_spark.results import Comparison, Result, Selection, columns_of
+
+
+def run(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str, Any]:
+    """Do the work, and return its summary."""
+    places, inputs = o.OutputOptions.take(values), paths_among(values)
+    if command == "prepare":
+        folder, overwrite = values["output"], places.overwrite
+        folders.check_output(
+            spark, folder, overwrite=overwrite, inputs=inputs, summary_name=MANIFEST
+        )
+        with _network(spark, values) as network:
+            network.save(folder, overwrite=overwrite)
+            return manifest_of(prepared_of(network))
+
+    kind = Comparison if command == "compare" else Selection
+    columns = list(columns_of(kind, o.ExplainOptions.take(values).explain))
+    destination = Destination(spark, places, values.get("report"), inputs, values.get("table"))
+    destination.check(columns, ["groups"] if values.get("groups") else [])
+    terms = o.ModelOptions.take(values)
+    for option, source in (("acceptance", terms.acceptance), ("groups", terms.groups)):
+        if isinstance(source, str):
+            check_list(SparkRunner(spark), option, source)
+    with _network(spark, values) as network:
+        result: Result
+        if command == "select":
+            result = api.select_seeds(network, **o.SelectOptions.take(values).given())
+        elif command == "compare":
+            result = api.compare(network, **o.CompareOptions.take(values).given())
+        else:
+            result = api.evaluate(
+                network, values["seeds"], **o.EvaluateOptions.take(values).given()
+            )
+        if places.output or places.output_table:
+            result.write(reach=o.ReachOptions.take(values).reach, **places.given())
+        if values.get("report"):
+            result.report(values["report"])
+        return result.summary()
+
+
+def _network(spark: SparkSession, values: dict[str, Any]) -> Network:
+    options = o.GraphOptions.take(values).given()
+    if values.get("network"):
+        return Network.load(values["network"], spark, **options)
+    return Network.from_edges(values.get("edges"), spark, **options)
