@@ -47,7 +47,7 @@ def parse_arguments() -> argparse.Namespace:
     if unknown := [name for name in arguments.rows if name not in ROWS]:
         parser.error(f"no row {unknown[0]!r}; the rows are {', '.join(ROWS)}")
     usual = [*USUAL, *(proof_rows.SUBSIM if arguments.subsim else ())]
-    arguments.rows = [name for name in ROWS if name in (arguments.rows or usual)]
+    arguments.rows = arguments.rows or usual
     if not arguments.subsim and proof_rows.SUBSIM.keys() & arguments.rows:
         parser.error("the subsim rows need --subsim BINARY")
     needs_graphs = any(not name.startswith("scale") for name in arguments.rows)

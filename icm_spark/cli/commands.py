@@ -47,9 +47,10 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
     ours = session.running_session() is None
     embedded = ours and not session.is_submitted() and not values.get("remote")
     embedded = embedded and "SPARK_REMOTE" not in os.environ
-    _check(command, values, local=embedded and not session.has_site_settings())
+    plain = embedded and not session.has_site_settings()
+    _check(command, values, local=plain)
     with console.progress(), contextlib.ExitStack() as stack:
-        if embedded and sys.platform == "linux" and session.has_own_workers(values.get("master")):
+        if plain and sys.platform == "linux" and session.has_own_workers(values.get("master")):
             stack.enter_context(standing_by(_REHEARSAL, _parts(command, values, "light" in needs)))
         try:
             with _spark(values, needs, ours, embedded) as spark:

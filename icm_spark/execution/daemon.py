@@ -32,7 +32,7 @@ def serve() -> None:
         """A task that fails in the JVM closes its worker's pipe, and reports its own error."""
         try:
             return work(*arguments)
-        except (BrokenPipeError, ConnectionResetError):
+        except (BrokenPipeError, ConnectionResetError, EOFError):
             return 1
 
     ignore_pandas_warning()

@@ -119,8 +119,8 @@ def start_embedded(
         conf["spark.driver.host"] = conf["spark.driver.bindAddress"] = "127.0.0.1"
         if has_own_workers(master):
             conf["spark.python.daemon.module"] = "icm_spark.execution.daemon"
-            if (root := Path(__file__).parents[2]).name not in ("site-packages", "dist-packages"):
-                conf["spark.executorEnv.PYTHONPATH"] = str(root)
+            if root := package_root():
+                conf["spark.executorEnv.PYTHONPATH"] = root
         conf["spark.ui.enabled"] = "false"
         conf["spark.sql.execution.arrow.maxRecordsPerBatch"] = "50000"
         conf["spark.sql.shuffle.partitions"] = str(2 * (os.cpu_count() or 1))
@@ -169,6 +169,12 @@ def _launch(conf: Mapping[str, str], meanwhile: Callable[[], object]) -> None:
         gateway = launch_gateway(SparkConf().setAll([*conf.items()]), {"stderr": stderr})
     SparkContext._ensure_initialized(gateway=gateway)
     aside.join()
+
+
+def package_root() -> str | None:
+    """What another Python needs on its path to find this package, if anything."""
+    root = Path(__file__).parents[2]
+    return None if root.name in ("site-packages", "dist-packages") else str(root)
 
 
 def has_own_workers(master: str | None) -> bool:

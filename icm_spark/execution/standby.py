@@ -13,9 +13,9 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 from icm_spark.execution import daemon
+from icm_spark.execution.session import package_root
 
 
 @contextlib.contextmanager
@@ -27,7 +27,7 @@ def standing_by(module: str, parts: Sequence[str]) -> Iterator[None]:
             undo.callback(shutil.rmtree, folder, ignore_errors=True)
             listener.bind(address := os.path.join(folder, "standby"))
             listener.listen()
-            paths = [str(Path(__file__).parents[2]), *filter(None, [os.environ.get("PYTHONPATH")])]
+            paths = filter(None, [package_root(), os.environ.get("PYTHONPATH")])
             as_spark_sets = {"PYTHONHASHSEED": "0", "OMP_NUM_THREADS": "1"}
             own = {"PYTHONPATH": os.pathsep.join(paths), "TMPDIR": folder}
             number = listener.fileno()

@@ -1,12 +1,13 @@
 """Rows that each start their own Spark, in another process."""
 
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 from bench.graphs import power_law
 from bench.process import Finished, run_python
 from bench.scale_rows import select
-from bench.setting import SLASHDOT, WIKI, K, Line, Selection, Setting
+from bench.setting import NAMES, SLASHDOT, TWITTER, WIKI, K, Line, Selection, Setting, faster
 from icm_spark import limits
 
 
@@ -20,15 +21,47 @@ def _scale_work(algorithm: str, run: Finished) -> str:
 
 
 def cold(setting: Setting) -> Iterator[Line]:
-    """the whole command, from starting Python to the estimate"""
-    for algorithm in ("celf", "ris"):
-        run = _select(setting.graphs / WIKI, algorithm)
-        yield Line(f"the whole command, `{algorithm}`, wiki-Vote, λ = 1", str(run))
+    """the default command on wiki-Vote, beside the release: as usual, and just after an install"""
+    command = "-m", "icm_spark", "select", "--json", "-k", K, "--edges", setting.path(WIKI)
+    release, bare = setting.release(), {"ICM_SPARK_NO_CLASS_ARCHIVE": "1"}
+    setting.fill_caches()
+
+    def median(package: Path | None, **variables: str) -> Finished:
+        runs = [run_python(*command, package=package, **variables) for _ in range(3)]
+        return sorted(runs, key=lambda run: run.seconds)[1]
+
+    def installed(package: Path | None) -> Finished:
+        with tempfile.TemporaryDirectory() as empty:
+            return run_python(*command, package=package, NUMBA_CACHE_DIR=empty, **bare)
+
+    old = median(release)
+    for state, ours, theirs, target in (
+        ("cold", median(None), old, 2),
+        ("cold, no class archive", median(None, **bare), old, 2),
+        ("just after an install", installed(None), installed(release), 1.5),
+    ):
+        assert all(ours.output[key] == theirs.output[key] for key in ("seeds", "estimate"))
+        work, beside = f"default `select`, wiki-Vote, {state}", f"0.1.0: {theirs}"
+        yield faster(work, str(ours), ours.seconds, beside, theirs.seconds, target)
+    for graph in (SLASHDOT, TWITTER):
+        run = select("--edges", setting.path(graph), *["--reverse"] * (graph == TWITTER))
+        ratio = f"certified {run.output['certificate']['ratio']:.3f}"
+        yield Line(f"default `select`, {NAMES[graph]}, cold", str(run), result=ratio)
+
+
+def celf_release(setting: Setting) -> Iterator[Line]:
+    """warm celf on Slashdot at λ = 1, beside the release"""
+    jobs = [(SLASHDOT, {"algorithm": "celf", "model": m, "eval_samples": 0}) for m in ("ic", "lt")]
+    for new, old in zip(setting.warm(jobs), setting.warm(jobs, setting.release()), strict=True):
+        assert new["seeds"] == old["seeds"]
+        ours, theirs = (f"{r['seconds']:.1f} s, {r['run']['spark_jobs']} jobs" for r in (new, old))
+        work = f"`celf`, Slashdot, {new['options']['model']}, λ = 1, warm"
+        yield faster(work, ours, new["seconds"], f"0.1.0: {theirs}", old["seconds"], 2)
 
 
 def executors(setting: Setting) -> Iterator[Line]:
     """celf on Slashdot with two executors against one"""
-    edges = (setting.graphs / SLASHDOT).resolve()
+    edges = setting.path(SLASHDOT)
     one, two = (Selection(*run_python("-m", "bench.executors", edges, n).output) for n in (1, 2))
     ratio = one.seconds / two.seconds
     yield Line(
@@ -76,9 +109,19 @@ def scale_celf(setting: Setting) -> Iterator[Line]:
     yield Line(work, ours, f"0.1.0: {theirs}", f"{share:.0%}", "half", share <= 0.5)
 
 
+def celf_large(setting: Setting) -> Iterator[Line]:
+    """celf with 128 samples on the larger of them"""
+    edges = power_law(setting.scratch, setting.scale_edges[1])
+    run = select("--edges", edges, "--algorithm=celf", "--samples=128")
+    work, ratio = _scale_work("celf --samples 128", run), run.output["certificate"]["ratio"]
+    yield Line(work, str(run), "", f"certified {ratio:.3f}", "under 12 GB", run.peak < 12e9)
+
+
 ROWS = {
     "cold": cold,
+    "celf-release": celf_release,
     "executors": executors,
     "scale-degree": scale_degree,
     "scale-celf": scale_celf,
+    "scale-celf-50m": celf_large,
 }

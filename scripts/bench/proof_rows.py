@@ -65,7 +65,7 @@ def subsim(setting: Setting) -> Iterator[Line]:
     runs = setting.warm([(graph, options) for graph in NAMES])
     setting.fill_caches()
     for (graph, name), warm in zip(NAMES.items(), runs, strict=True):
-        path, flags = (setting.graphs / graph).resolve(), ["--reverse"] * (graph == TWITTER)
+        path, flags = setting.path(graph), ["--reverse"] * (graph == TWITTER)
         cold = select("--edges", path, *flags, "--algorithm=ris", "--informed-weight=0")
         plain = read_plain(path, reverse=graph == TWITTER)
         yield from _race(setting, name, plain, 2_000, cold, warm["seconds"])

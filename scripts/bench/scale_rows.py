@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+import pandas as pd
+
 from bench.graphs import power_law
 from bench.process import Finished, run_python
 from bench.setting import NAMES, SLASHDOT, TWITTER, K, Line, Setting, faster
@@ -52,6 +54,8 @@ def fifty_million(setting: Setting) -> Iterator[Line]:
     )
     ratio = ours.output["certificate"]["ratio"]
     yield Line("its certificate", f"{ratio:.3f}", target="0.95", met=ratio >= 0.95)
+    share = ours.output["run"]["seconds"]["timeline"] / ours.seconds
+    yield Line("its timeline", f"{share:.1%} of the time", target="a tenth", met=share <= 0.1)
     driver = [f"{run.driver_peak / 1e9:.2f} GB" for run in (ours, old)]
     met = ours.driver_peak <= 1.5e9
     yield Line("its driver's Python", driver[0], f"0.1.0: {driver[1]}", "", "1.5 GB", met)
@@ -67,6 +71,15 @@ def fifty_million(setting: Setting) -> Iterator[Line]:
     )
     run = select("--network", network)
     yield faster("the same, prepared", _described(run), run.seconds, beside, old.seconds, 10)
+
+    members = pd.read_parquet(edges / "0.parquet").dst.unique()
+    groups = pd.DataFrame({"node": members, "group": members % 1000})
+    groups.to_parquet(setting.scratch / "groups.parquet")
+    terms = "--deadline=3", "--acceptance=0.6", "--groups", setting.scratch / "groups.parquet"
+    run = select("--network", network, *terms, "--explain")
+    phases = run.output["run"]["seconds"]
+    result = f"groups {phases['groups']:.0f} s, explain {phases['explain']:.0f} s"
+    yield Line("the same with a deadline, acceptance and 1,000 groups", _described(run), "", result)
 
 
 def warm_defaults(setting: Setting) -> Iterator[Line]:

@@ -94,6 +94,9 @@ class Setting:
     _networks: dict[tuple[str, str], Network] = field(default_factory=dict)
     _selections: dict[tuple[Any, ...], Selection] = field(default_factory=dict)
 
+    def path(self, graph: str) -> Path:
+        return (self.graphs / graph).resolve()
+
     def network(self, graph: str, weights: str = CASCADE) -> Network:
         if (graph, weights) not in self._networks:
             spark = session.open_session("local[2]")
@@ -139,7 +142,7 @@ class Setting:
     def warm(self, jobs: list[tuple[str, Any]], package: Path | None = None) -> list[Any]:
         """The summary of each (graph, options), timed on one warm session in another process."""
         asked = [
-            (str((self.graphs / graph).resolve()), {"reverse": graph == TWITTER}, options)
+            (str(self.path(graph)), {"reverse": graph == TWITTER}, options)
             for graph, options in jobs
         ]
         return run_python("-m", "bench.warm", json.dumps(asked), package=package).output
