@@ -79,8 +79,12 @@ class CelfGains(GreedyGains):
     choose the leaders, size the batch and time the passes of bounds. They never sway a pick.
     """
 
-    def __init__(self, samples: Samples, informed_weight: float, given: Sequence[int]) -> None:
+    def __init__(
+        self, samples: Samples, informed_weight: float, given: Sequence[int], k: int | None = None
+    ) -> None:
+        """Knowing the `k` that are wanted spares the work for later picks."""
         super().__init__(samples, informed_weight, given)
+        self._enough = len(given) + (k or samples.nodes)
         self._batch = np.empty(0, np.int32)
         self._leaders: list[int] = []
         self._table = np.zeros((2, 0, 1), np.int64)
@@ -118,17 +122,19 @@ class CelfGains(GreedyGains):
         samples, ranks = self._samples, rank(self.bound)
         guess = self.bound * np.maximum(self._trust, 1e-9)
         guesses = rank(guess)
-        leaders = highest(guesses, LEADERS)
-        # Each bound above the gain of the batch's last pick must have been brought below it.
-        last = guesses[leaders[:_HORIZON][-1]] * max(self._decay, 0.9) ** (_HORIZON - 1)
         size, share = samples.nodes + samples.edges, self.unit / samples.worth
         work = np.minimum(guess * (share * samples.nodes) + _LEAST_WORK, _MOST_WORK * size + 1)
         a_pass, a_job = _PASS_WORK * size, JOB_WORK / samples.size
+        leaders, left = highest(guesses, LEADERS), max(self._enough - len(self._seeds), 1)
+        # Each bound above the gain of the batch's last pick must have been brought below it.
+        picks = min(_HORIZON, left, len(leaders))
+        last = guesses[leaders[picks - 1]] * max(self._decay, 0.9) ** (picks - 1)
         spared = (ranks > 0.8 * last) & (_LOOSENESS * guesses < 0.8 * last)  # by a pass, soon
         if self._decay < 0.1 or self._tries > 1:  # guesses say little, as after a giant component
             spared = ranks > last
         if self._bounded_at != len(self._seeds) and work[spared].sum() > 1.3 * (a_pass + a_job):
-            return self._bound_all(highest(guesses, 1 + int(len(self._seeds) * _AHEAD)).tolist())
+            ahead = 1 + min(int(len(self._seeds) * _AHEAD), left // 2)
+            return self._bound_all(highest(guesses, ahead).tolist())
 
         # After a batch that settled nothing, the next is larger, and looks at other nodes.
         rivals = highest(np.where(self.exact, -1.0, ranks) if self._tries else ranks, LARGEST_BATCH)

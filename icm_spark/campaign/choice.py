@@ -141,10 +141,11 @@ class _Sampled:
         else:
             samples, weight = options.samples or DEFAULT_SAMPLES, options.informed_weight
             live = LiveArcSamples(self._campaign.sampler, samples, weight)
-            kind = CelfGains if options.algorithm == "celf" else GreedyGains
 
             def fresh() -> Gains:
-                return kind(live, weight, self._given)
+                if options.algorithm == "greedy":
+                    return GreedyGains(live, weight, self._given)
+                return CelfGains(live, weight, self._given, options.k)
 
             picks = self.reach(fresh(), fresh, samples)
         nodes = [pick.node for pick in picks]

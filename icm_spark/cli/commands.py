@@ -25,6 +25,7 @@ from icm_spark.errors import InputError, NeedsJars, SetupError, flag
 from icm_spark.execution import session
 from icm_spark.execution.features import features
 from icm_spark.execution.redact import redact
+from icm_spark.execution.runner import warm_up
 from icm_spark.execution.standby import standing_by
 from icm_spark.options import paths_among
 from icm_spark.outputs.destination import check_report
@@ -50,10 +51,13 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
     plain = embedded and not session.has_site_settings()
     _check(command, values, local=plain)
     with console.progress(), contextlib.ExitStack() as stack:
-        if plain and sys.platform == "linux" and session.has_own_workers(values.get("master")):
+        own = plain and sys.platform == "linux" and session.has_own_workers(values.get("master"))
+        if own:
             stack.enter_context(standing_by(_REHEARSAL, _parts(command, values, "light" in needs)))
         try:
             with _spark(values, needs, ours, embedded) as spark:
+                if own:
+                    warm_up(spark)
                 summary = _work(spark, command, values)
         except NeedsJars as error:
             if not embedded or error.feature in needs:

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import re
+import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -90,6 +91,17 @@ class SparkRunner:
         ticks.clear(prefix)
         total, rows = wire.receive(table)
         return Reply(total, np.concatenate(rows) if rows else np.empty(0, np.int32))
+
+
+def warm_up(spark: SparkSession) -> None:
+    """Run an empty job on another thread, so that its classes load while the input is looked at."""
+
+    def run() -> None:
+        with contextlib.suppress(Exception):  # the real jobs will meet it too, and tell
+            serve = wire.serve(Reply, [(np.zeros(1),)])
+            collect(SparkRunner(spark).tasks(1).mapInArrow(serve, wire.SCHEMA))
+
+    threading.Thread(target=run, daemon=True).start()
 
 
 def _explain(error: Exception) -> Exception | None:

@@ -36,7 +36,7 @@ class Bounds:
             graph, after, search, ahead, informed=weights[1] > 0
         )
         self._hub_gain = self._add_hubs(after, search, self._ceiling // 50 if len(ahead) else 0)
-        willing = block.key[1]
+        willing = block.key[1:]
         if len(graph.accept):
             willing = accepting(graph, block, np.arange(nodes, dtype=np.int32))
         self._masks = block.active, after.active, block.covered, after.covered, ~willing
@@ -53,10 +53,12 @@ class Bounds:
         graph, sums, (ends, one) = self._graph, self._sums, self._ends
         free = np.empty((bounds.shape[1], len(self._masks)), np.uint8)
         for column, masks in enumerate(self._masks):
-            free[:, column] = ~(masks >> np.uint64(first)).astype(np.uint8)
-        _own_worth(graph, free, *self._weights, sums, np.empty((2, GROUP), np.int64))
+            np.invert(
+                masks.astype("<u8", copy=False).view(np.uint8)[first // GROUP :: GROUP],
+                out=free[:, column],
+            )
         lanes = np.empty(ends.shape[1], np.uint8)
-        count = _open_arcs(graph, self._live, first, free, ends, lanes)
+        count = _read_arcs(graph, self._live, first, free, self._weights, sums, ends, lanes)
         for lane in range(min(GROUP, self._samples - first)):
             size = _take(ends, lanes[:count], lane, one)
             sum_below(one[0, :size], one[1, :size], sums[lane], self._ceiling)
@@ -116,52 +118,50 @@ def _find_hubs(graph: Forward, block: Block, search: Search, hubs: Array, scores
 
 
 @lean
-def _own_worth(
-    graph: Forward, free: Array, active: int, covered: int, sums: Array, around: Array
-) -> None:
-    """sums[j, u]: u's worth if it is inactive, and that of its uncovered out-neighbours.
-
-    A second column leaves out what `ahead` and the hub gain.
-    Whoever reaches u has covered it on the way.
-    """
-    start, target, value = graph.start, graph.target, graph.value
-    for node in range(len(free)):
-        for j in range(GROUP):
-            around[0, j] = around[1, j] = 0
-        first, end = start[node], start[node + 1] if covered and free[node, 0] else 0
-        while first < end:
-            plain = beyond = ZERO
-            for arc in range(np.uint64(first), np.uint64(min(first + _FULL, end))):
-                other = np.uint32(target[arc])
-                if len(value):
-                    for j in range(GROUP):
-                        around[0, j] += value[other] & -_BYTE_BITS[free[other, 2], j]
-                        around[1, j] += value[other] & -_BYTE_BITS[free[other, 3], j]
-                else:
-                    plain += _BYTE_COUNTERS[free[other, 2]]
-                    beyond += _BYTE_COUNTERS[free[other, 3]]
-            for j in range(GROUP):
-                around[0, j] += np.int64(plain >> np.uint64(8 * j)) & _FULL
-                around[1, j] += np.int64(beyond >> np.uint64(8 * j)) & _FULL
-            first += _FULL
-        own = active * (value[node] if len(value) else 1)
-        for j in range(GROUP):
-            sums[j, node, 0] = own * (free[node, 0] >> j & 1) + covered * around[0, j]
-            sums[j, node, 1] = own * (free[node, 1] >> j & 1) + covered * around[1, j]
-
-
-@lean
-def _open_arcs(
-    graph: Forward, live: Array, first: int, free: Array, ends: Array, lanes: Array
+def _read_arcs(
+    graph: Forward,
+    live: Array,
+    first: int,
+    free: Array,
+    weights: tuple[int, int],
+    sums: Array,
+    ends: Array,
+    lanes: Array,
 ) -> int:
-    """List the arcs that lead to an inactive node in any of a group's samples, and in which."""
-    count = ZERO
+    """List the arcs that lead to an inactive node in any of a group's samples, and in which.
+
+    sums[j, u] becomes u's worth if it is inactive, plus that of its uncovered out-neighbours:
+    whoever reaches u has covered it on the way. Column 1 leaves out what `ahead` and the hub gain.
+    """
+    start, target, value, count = graph.start, graph.target, graph.value, ZERO
+    active, covered = weights
     for node in range(len(free)):
-        for arc in range(np.uint64(graph.start[node]), np.uint64(graph.start[node + 1])):
-            other = np.uint32(graph.target[arc])
-            byte = np.uint8(live[arc] >> np.uint64(first)) & free[other, 0]
+        own = active * (value[node] if len(value) else 1)
+        arc, end = np.uint64(start[node]), np.uint64(start[node + 1])
+        plain = beyond = ZERO
+        short = not len(value) and end - arc <= _FULL
+        for each in range(arc, end):
+            other = np.uint32(target[each])
+            byte = np.uint8(live[each] >> np.uint64(first)) & free[other, 0]
             ends[0, count], ends[1, count], lanes[count] = node, other, byte
             count += np.uint64(byte != 0)
+            plain += _BYTE_COUNTERS[free[other, 2]]
+            beyond += _BYTE_COUNTERS[free[other, 3]]
+        each_counts = covered * short
+        for j in range(GROUP):
+            near = np.int64(plain >> np.uint64(8 * j)) & _FULL
+            far = np.int64(beyond >> np.uint64(8 * j)) & _FULL
+            sums[j, node, 0] = own * (free[node, 0] >> j & 1) + each_counts * near
+            sums[j, node, 1] = own * (free[node, 1] >> j & 1) + each_counts * far
+        for j in range(GROUP if covered and not short else 0):
+            near = far = 0
+            for each in range(arc, end):
+                other = np.uint32(target[each])
+                worth = value[other] if len(value) else 1
+                near += worth * (free[other, 2] >> j & 1)
+                far += worth * (free[other, 3] >> j & 1)
+            sums[j, node, 0] += covered * near
+            sums[j, node, 1] += covered * far
     return int(count)
 
 
