@@ -15,7 +15,7 @@ from icm_spark.campaign.campaign import Campaign
 from icm_spark.campaign.choice import Choice, choose, work_of
 from icm_spark.campaign.details import Details
 from icm_spark.errors import InputError
-from icm_spark.execution.notebook import live
+from icm_spark.execution.progress.notebook import live
 from icm_spark.network.lists import read_list
 from icm_spark.network.network import Network, prepared_of
 from icm_spark.options import SAMPLED, CompareOptions, EvaluateOptions, SelectOptions

@@ -13,7 +13,7 @@ from icm_spark.campaign.reach import Reach
 from icm_spark.errors import InputError
 from icm_spark.estimates import Estimate
 from icm_spark.execution.arrow import to_frame
-from icm_spark.execution.notebook import live
+from icm_spark.execution.progress.notebook import live
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.options import OutputOptions, paths_among
 from icm_spark.outputs.destination import Destination

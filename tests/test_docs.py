@@ -27,3 +27,11 @@ def test_python_examples_run(spark, page):
     names = {"spark": spark}
     exec(code.replace('"docs/', f'"{ROOT}/docs/'), names)
     assert len(names["result"].seeds) == 2
+
+
+def test_the_readme_shows_what_the_command_prints(cli, graphs):
+    shown = re.search(
+        r"```console\n\$ icm-spark (.*?)\n(.*?)```", (ROOT / "README.md").read_text(), re.S
+    )
+    done = cli(*(graphs / word if word.endswith(".txt") else word for word in shown[1].split()))
+    assert " ".join(shown[2].split()) in " ".join(done.out.split())

@@ -23,10 +23,10 @@ from icm_spark.cli.demo import demo_edges
 from icm_spark.cli.interrupts import stop_on_signals
 from icm_spark.errors import InputError, NeedsJars, SetupError, flag
 from icm_spark.execution import session
-from icm_spark.execution.features import features
+from icm_spark.execution.embedded.features import features
+from icm_spark.execution.embedded.standby import standing_by
 from icm_spark.execution.redact import redact
 from icm_spark.execution.runner import warm_up
-from icm_spark.execution.standby import standing_by
 from icm_spark.options import paths_among
 from icm_spark.outputs.destination import check_report
 
@@ -57,7 +57,7 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
         try:
             with _spark(values, needs, ours, embedded) as spark:
                 if own:
-                    warm_up(spark)
+                    stack.callback(warm_up(spark).join, 5)
                 summary = _work(spark, command, values)
         except NeedsJars as error:
             if not embedded or error.feature in needs:

@@ -14,9 +14,10 @@ import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
 from icm_spark.errors import InputError, SetupError
-from icm_spark.execution import cluster, progress, ticks, wire
+from icm_spark.execution import cluster, wire
 from icm_spark.execution.arrow import collect
 from icm_spark.execution.cancelling import cancellable
+from icm_spark.execution.progress import steps, ticks
 from icm_spark.execution.session import is_local
 from icm_spark.execution.wire import Reply
 
@@ -53,10 +54,8 @@ class SparkRunner:
         try:
             with (
                 cancellable(self.spark, f"icm-spark: {description}") as tag,
-                progress.finished_tasks(self.spark, tag) as finished,
-                progress.watching(
-                    description, lambda: max(finished() or 0, share() if share else 0)
-                ),
+                steps.finished_tasks(self.spark, tag) as finished,
+                steps.watching(description, lambda: max(finished() or 0, share() if share else 0)),
             ):
                 yield
         except Exception as error:
@@ -79,7 +78,7 @@ class SparkRunner:
         arguments: Sequence[tuple[Any, ...]],
         total_bytes: int,
     ) -> Reply:
-        told = self._folder and progress.is_watched()
+        told = self._folder and steps.is_watched()
         prefix = f"{self._folder}/ticks-{uuid.uuid4().hex}" if told else None
         serve = wire.serve(function, arguments, prefix)
         frame = self.tasks(len(arguments)).mapInArrow(serve, wire.SCHEMA)
@@ -93,7 +92,7 @@ class SparkRunner:
         return Reply(total, np.concatenate(rows) if rows else np.empty(0, np.int32))
 
 
-def warm_up(spark: SparkSession) -> None:
+def warm_up(spark: SparkSession) -> threading.Thread:
     """Run an empty job on another thread, so that its classes load while the input is looked at."""
 
     def run() -> None:
@@ -101,7 +100,9 @@ def warm_up(spark: SparkSession) -> None:
             serve = wire.serve(Reply, [(np.zeros(1),)])
             collect(SparkRunner(spark).tasks(1).mapInArrow(serve, wire.SCHEMA))
 
-    threading.Thread(target=run, daemon=True).start()
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    return thread
 
 
 def _explain(error: Exception) -> Exception | None:

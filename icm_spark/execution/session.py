@@ -15,7 +15,8 @@ from pyspark.sql import SparkSession
 
 from icm_spark import limits
 from icm_spark.errors import InputError, SetupError
-from icm_spark.execution import jars, jvm, quiet
+from icm_spark.execution import jars
+from icm_spark.execution.embedded import jvm, quiet
 
 _claimed: WeakSet[SparkSession] = WeakSet()
 
@@ -118,7 +119,7 @@ def start_embedded(
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         conf["spark.driver.host"] = conf["spark.driver.bindAddress"] = "127.0.0.1"
         if has_own_workers(master):
-            conf["spark.python.daemon.module"] = "icm_spark.execution.daemon"
+            conf["spark.python.daemon.module"] = "icm_spark.execution.embedded.daemon"
             if root := package_root():
                 conf["spark.executorEnv.PYTHONPATH"] = root
         conf["spark.ui.enabled"] = "false"

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from icm_spark.execution import ticks
+from icm_spark.execution.progress import ticks
 from icm_spark.execution.worker import ready_for_next_task
 
 SCHEMA = "piece long, dtype string, shape string, size long, data binary"

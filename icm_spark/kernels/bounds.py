@@ -154,7 +154,7 @@ def _read_arcs(
             sums[j, node, 0] = own * (free[node, 0] >> j & 1) + each_counts * near
             sums[j, node, 1] = own * (free[node, 1] >> j & 1) + each_counts * far
         for j in range(GROUP if covered and not short else 0):
-            near = far = 0
+            near = far = np.int64(0)
             for each in range(arc, end):
                 other = np.uint32(target[each])
                 worth = value[other] if len(value) else 1

@@ -6,8 +6,8 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from icm_spark.errors import InputError, count
-from icm_spark.execution.features import features
-from icm_spark.execution.notebook import live
+from icm_spark.execution.embedded.features import features
+from icm_spark.execution.progress.notebook import live
 from icm_spark.execution.session import open_session
 from icm_spark.network import stored
 from icm_spark.network.opening import prepare

@@ -9,7 +9,7 @@ from typing import Any
 from pyspark.sql import DataFrame, SparkSession
 
 from icm_spark.errors import InputError
-from icm_spark.execution.features import features
+from icm_spark.execution.embedded.features import features
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.execution.session import open_session
 from icm_spark.network.cleaning import clean

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from icm_spark import limits
-from icm_spark.execution import ticks
+from icm_spark.execution.progress import ticks
 from icm_spark.kernels import cascade
 from icm_spark.kernels.cascade import Block, Search
 from icm_spark.kernels.graph import Array, Forward

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from icm_spark.execution import ticks
+from icm_spark.execution.progress import ticks
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels import cascade, growth, reverse
 from icm_spark.kernels.bits import LANES, ONE, lowest_bit, popcount

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from icm_spark import limits
-from icm_spark.execution import ticks
+from icm_spark.execution.progress import ticks
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels import bounds, cascade, gains, growth, reverse
 from icm_spark.kernels.graph import Array, Backward, Forward

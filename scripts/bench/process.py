@@ -71,6 +71,6 @@ def _memory(pid: int) -> tuple[int, int, int]:
             with contextlib.suppress(psutil.Error):
                 memory = process.memory_full_info()
                 total += getattr(memory, "pss", memory.rss)  # only Linux reports PSS
-                if any(word.endswith(".daemon") for word in process.cmdline()):
+                if any(word.endswith(".daemon") for word in process.cmdline()[:3]):
                     worker = max(worker, memory.uss)
     return total, worker, driver

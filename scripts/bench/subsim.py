@@ -1,7 +1,9 @@
 """Runs SUBSIM (qtguo/subsim), which its user has built. It has IC and λ = 0 only, on one core."""
 
 import re
+import resource
 import subprocess
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,14 +11,16 @@ import pyarrow as pa
 from pyarrow import csv
 
 from bench.graphs import Plain
-from bench.process import TIME_CAP
 from bench.setting import K, timed
+
+_SECONDS = 240
+_BYTES = 12 << 30
 
 
 class Run(NamedTuple):
     epsilon: float
     seeds: list[int]
-    """None are given if ε is out of its reach."""
+    """None are given if ε is out of its reach, or of its caps on time and memory."""
     seconds: float
     """By its own clock, with the graph loaded."""
     from_file: float
@@ -34,7 +38,11 @@ class Subsim:
         self._formatting = self._call("-func=format", "-pdist=wc")[1]
 
     def run(self, epsilon: float) -> Run:
-        said, seconds = self._call("-func=im", f"-seedsize={K}", f"-eps={epsilon}", "-outpath=out")
+        flags = "-func=im", f"-seedsize={K}", f"-eps={epsilon}", "-outpath=out"
+        try:
+            said, seconds = self._call(*flags)
+        except subprocess.SubprocessError:
+            return Run(epsilon, [], 0, 0)
         (found,) = (self._folder / "out" / "seed").iterdir()
         seeds = self._ids[[int(node) for node in found.read_text().split()]].tolist()
         own = float(re.findall(r"Time \(sec\): (\S+)", said)[-1])
@@ -42,6 +50,6 @@ class Subsim:
 
     def _call(self, *flags: str) -> tuple[str, float]:
         command = [str(self._binary), "-dir=.", "-gname=edges", *flags]
-        return timed(
-            lambda: subprocess.check_output(command, cwd=self._folder, text=True, timeout=TIME_CAP)
-        )
+        cap = partial(resource.setrlimit, resource.RLIMIT_AS, (_BYTES, _BYTES))
+        how = {"cwd": self._folder, "text": True, "timeout": _SECONDS, "preexec_fn": cap}
+        return timed(lambda: subprocess.check_output(command, **how))

@@ -13,7 +13,7 @@ from inprocess import arcs_of, sampler_of
 from networks import network_of
 
 from icm_spark import evaluate
-from icm_spark.execution import progress, ticks
+from icm_spark.execution.progress import steps, ticks
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.execution.wire import Reply
 
@@ -29,8 +29,8 @@ def test_nested_loops_tell_one_rising_share(tmp_path, monkeypatch):
 
 
 def test_a_step_in_words():
-    assert str(progress.Step("sets", 100, 0.25)) == "sets: 25% done, about 5 min left"
-    assert str(progress.Step("sets", 40)) == "sets: 40 s so far"
+    assert str(steps.Step("sets", 100, 0.25)) == "sets: 25% done, about 5 min left"
+    assert str(steps.Step("sets", 40)) == "sets: 40 s so far"
 
 
 @pytest.mark.compat
@@ -41,8 +41,8 @@ def test_the_log_gets_lines_while_a_job_runs(spark, tmp_path, monkeypatch, caplo
             time.sleep(0.3)
         return Reply(np.ones(1))
 
-    monkeypatch.setattr(progress, "FIRST_LINE_SECONDS", 0)
-    monkeypatch.setattr(progress, "LINE_SECONDS", 0)
+    monkeypatch.setattr(steps, "FIRST_LINE_SECONDS", 0)
+    monkeypatch.setattr(steps, "LINE_SECONDS", 0)
     runner = SparkRunner(spark, folder=tmp_path if shared else None)
     with caplog.at_level(logging.INFO, "icm_spark"):
         runner.run("wait", slow, [(10,)] * 2 if shared else [(1,)] * 16, 8)

@@ -24,7 +24,7 @@ def serve() -> None:
 
     from pyspark import daemon
 
-    from icm_spark.execution.quiet import ignore_pandas_warning
+    from icm_spark.execution.embedded.quiet import ignore_pandas_warning
 
     work = daemon.worker
 

@@ -14,7 +14,7 @@ import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 
-from icm_spark.execution import daemon
+from icm_spark.execution.embedded import daemon
 from icm_spark.execution.session import package_root
 
 

@@ -6,7 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 
-from icm_spark.execution import progress
+from icm_spark.execution.progress import steps
 
 _EVERY = 0.25  # seconds
 
@@ -20,7 +20,7 @@ def live() -> Iterator[None]:
         return
     handle, due = ipython.display.display({"text/plain": ""}, raw=True, display_id=True), 0.0
 
-    def show(step: progress.Step) -> None:
+    def show(step: steps.Step) -> None:
         nonlocal due
         if time.monotonic() >= due:
             due = time.monotonic() + _EVERY
@@ -32,7 +32,7 @@ def live() -> Iterator[None]:
         yield
         return
     try:
-        with progress.shown_by(show):
+        with steps.shown_by(show):
             yield
     finally:
         due = float("inf")

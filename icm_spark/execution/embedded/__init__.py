@@ -1,0 +1,1 @@
+"""Starts a Spark of our own quickly and quietly."""
