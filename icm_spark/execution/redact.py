@@ -38,7 +38,7 @@ def redact(text: str, spark: SparkSession | None = None) -> str:
 
 
 def redact_all(value: Any, spark: SparkSession | None = None) -> Any:
-    """A copy of a JSON value with every string redacted, apart from node ids, which are data."""
+    """A copy of a JSON value with every string redacted, but for node ids and groups: they are data."""
     secrets = _secrets(spark)
 
     def visit(item: Any, name: str) -> Any:
@@ -46,7 +46,7 @@ def redact_all(value: Any, spark: SparkSession | None = None) -> Any:
             return {key: visit(inner, str(key)) for key, inner in item.items()}
         if isinstance(item, list | tuple):
             return [visit(inner, name) for inner in item]
-        if not isinstance(item, str) or name == "node":
+        if not isinstance(item, str) or name in ("node", "group"):
             return item
         return MASK if re.search(_SECRET_NAME, name) else _redact(item, secrets)
 

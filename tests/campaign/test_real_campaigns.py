@@ -82,7 +82,7 @@ def test_a_large_graph_breaks_its_estimate_down_by_reverse_sets(network, monkeyp
 
 
 def test_groups_and_credit_reach_the_terminal_the_output_and_the_report(cli, edges, tmp_path):
-    names = {0: "=1+1", 1: "=1+1", 101: "<b>R&D, east</b>", 102: "007", 103: "user"}
+    names = {0: "=1+1", 1: "=1+1", 101: "<b>R&D, east</b>", 102: "007", 103: "token=x"}
     pd.DataFrame(names.items(), columns=["person", "department"]).to_csv(
         tmp_path / "g.csv", index=False
     )
@@ -90,9 +90,10 @@ def test_groups_and_credit_reach_the_terminal_the_output_and_the_report(cli, edg
     done = cli("select", *edges, "-k", 1, "--groups", tmp_path / "g.csv", "--explain", *places)
     assert done.status == 0 and "R&D, east" in done.out and "alone" in done.out
     groups = pd.read_parquet(tmp_path / "out/groups")
-    assert list(groups.group) == ["007", "<b>R&D, east</b>", "user", "=1+1"]
+    assert list(groups.group) == ["007", "<b>R&D, east</b>", "token=x", "=1+1"]
     assert list(groups.iloc[-1][["size", "seeds", "active_share"]]) == [2, 1, 1]
     assert pd.read_parquet(tmp_path / "out/seeds").iloc[0].tolist() == [1, 0, 21, 21, 21]
+    assert "token=x" in (tmp_path / "out/summary.json").read_text()
     page = (tmp_path / "r.html").read_text()
     assert "&lt;b&gt;R&amp;D" in page and "step by step" in page and "<dd>512m</dd>" in page
 

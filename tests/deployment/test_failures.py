@@ -23,11 +23,11 @@ def network(classic, edges, expected):
 def disturb(monkeypatch, trouble):
     """Make each task that computes gains call trouble(seeds, repeat) before it replies."""
 
-    def gains_task(sampling, seeds, *arguments):
+    def gains_task(sampling, blocks, seeds, *arguments):
         from icm_spark.sampling.tasks import gains_task as real
 
-        reply = real(sampling, seeds, *arguments)
-        return trouble(seeds, lambda: real(sampling, seeds, *arguments)) or reply
+        reply = real(sampling, blocks, seeds, *arguments)
+        return trouble(seeds, lambda: real(sampling, blocks, seeds, *arguments)) or reply
 
     monkeypatch.setattr(tasks, "gains_task", gains_task)
 
