@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import os
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ import pyarrow as pa
 
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels import graph
+from icm_spark.kernels.ids import look_up
 from icm_spark.network.shards import numbering
 from icm_spark.sampling.cascades import Breakdown, FreshCascades
 from icm_spark.sampling.sampler import LiveArcSamples, ReverseSets, Sampler
@@ -56,9 +58,23 @@ def rehearse(parts: Sequence[str]) -> None:
     for module in _WORKERS_IMPORT:
         importlib.import_module(module)
     with tempfile.TemporaryDirectory() as folder:
-        _sample(parts, Scratch("rehearsal", folder))
+        scratch = Scratch("rehearsal", folder)
+        if "sets" in parts and len(parts) > 2 and look_up.stats.cache_misses:
+            _share_compiling(parts, scratch)
+        _sample(parts, scratch)
     tempfile.tempdir = None  # the workers have another
     gc.freeze()
+
+
+def _share_compiling(parts: Sequence[str], scratch: Scratch) -> None:
+    """No kernel has been kept yet, so a second process compiles those for sets, onto the disk."""
+    if not (helper := os.fork()):
+        try:
+            _sample(["sets"], scratch)
+        finally:
+            os._exit(0)
+    _sample([part for part in parts if part != "sets"], scratch)
+    os.waitpid(helper, 0)
 
 
 def _sample(parts: Sequence[str], scratch: Scratch) -> None:

@@ -38,7 +38,7 @@ def redact(text: str, spark: SparkSession | None = None) -> str:
 
 
 def redact_all(value: Any, spark: SparkSession | None = None) -> Any:
-    """A copy of a JSON value with every string redacted, but for node ids and groups: they are data."""
+    """A copy of a JSON value with every string redacted, apart from node ids and group names."""
     secrets = _secrets(spark)
 
     def visit(item: Any, name: str) -> Any:

@@ -18,5 +18,9 @@ if __name__ == "__main__":
     )
     warm_up(spark)
     network = Network.from_edges(edges, spark)
-    print(json.dumps(warm_selection(network, informed_weight=0, partitions=executors)))
+    print(
+        json.dumps(
+            warm_selection(network, algorithm="celf", informed_weight=0, partitions=executors)
+        )
+    )
     session.stop_embedded(spark)
