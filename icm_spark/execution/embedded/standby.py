@@ -8,6 +8,7 @@ If it fails, they start in the usual way.
 import contextlib
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -41,7 +42,13 @@ def standing_by(module: str, parts: Sequence[str]) -> Iterator[None]:
                 start_new_session=True,
             )
             undo.enter_context(process)
-            undo.callback(process.kill)
+            undo.callback(_end, process.pid)
             os.environ[daemon.ADDRESS] = address
             undo.callback(os.environ.pop, daemon.ADDRESS)
         yield
+
+
+def _end(standby: int) -> None:
+    """With any helper that it has forked to compile. The daemons have groups of their own."""
+    with contextlib.suppress(OSError):
+        os.killpg(standby, signal.SIGKILL)
