@@ -24,9 +24,6 @@ MAX_DEPTH = 100
 MAX_TOTAL_WORTH = 1 << 38
 """Node values are scaled to integers with at most this sum, so that totals fit 64 bits."""
 
-PROCESS_BYTES = 256 << 20
-"""A Python process with its libraries and kernels, before it holds any data."""
-
 TOO_LARGE = (
     "Use a machine with more memory, take fewer rows with --where, or run --algorithm "
     "effective-degree --eval-samples 0, which keeps the edges distributed."

@@ -100,12 +100,9 @@ class LiveArcSamples:
         self._runner = sampler.runner
         self._runs = sampler.block_runs(samples)
         self._planes = informed_weight < 1, informed_weight > 0
-        sampling = sampler.sampling("selection", "selection", samples)
+        self._sampling = sampling = sampler.sampling("selection", "selection", samples)
         kept = sampling.scratch, uuid.uuid4().hex, sampler.worker_memory * sampler.worker_cache
-        self._sampling, self._blocks = (
-            sampling,
-            Blocks(sampling.key, samples, self._planes[1], *kept),
-        )
+        self._blocks = Blocks(sampling.key, samples, informed_weight > 0, *kept)
         self.nodes, self.edges, self.size = sampler.nodes, sampler.edges, samples
         self.unit = sampler.worth_unit / samples
         self.worth = sampler.worth
@@ -116,11 +113,9 @@ class LiveArcSamples:
         arguments = [(run, slice(hand, None, hands)) for run in self._runs for hand in range(hands)]
         asked = _nodes(seeds), self._planes, candidates, leaders
         description = f"seed {len(seeds) + 1}: gains of {len(candidates):,} candidates"
-        task, size = (
-            partial(tasks.gains_task, self._sampling, self._blocks, *asked),
-            16 * len(candidates),
-        )
-        return self._runner.run(description, task, arguments, size << len(leaders)).total
+        task = partial(tasks.gains_task, self._sampling, self._blocks, *asked)
+        size = 16 * len(candidates) << len(leaders)
+        return self._runner.run(description, task, arguments, size).total
 
     def bounds(self, seeds: Sequence[int], weights: tuple[int, int], ahead: Sequence[int]) -> Array:
         task = partial(
