@@ -1,12 +1,22 @@
 """A program written against a release gets that release's answers, bit for bit."""
 
 import json
+import shutil
 from pathlib import Path
 
+import program
+import program_0_2_0
 import pytest
-from program import PARTS
 
-ANSWERS = json.loads(Path(__file__).with_name("answers.json").read_text(encoding="utf-8"))
+from icm_spark import Network, select_seeds
+
+HERE = Path(__file__).parent
+RELEASES = {
+    "0.1.0": (program.PARTS, HERE / "answers.json"),
+    "0.2.0": (program_0_2_0.PARTS, HERE / "answers_0_2_0.json"),
+}
+CHECKPOINTS = HERE.parent / "stored/v1/checkpoints-0.2.0"
+RUNS = json.loads((CHECKPOINTS / "runs.json").read_text())
 
 
 def within(found, released):
@@ -18,7 +28,21 @@ def within(found, released):
     return found
 
 
-@pytest.mark.parametrize("part", ANSWERS)
-def test_the_released_answers_stand(spark, tmp_path, part):
-    found = json.loads(json.dumps(PARTS[part](spark, tmp_path)))
-    assert within(found, ANSWERS[part]) == ANSWERS[part]
+@pytest.mark.parametrize(
+    ("release", "part"), [(name, part) for name, (parts, _) in RELEASES.items() for part in parts]
+)
+def test_the_released_answers_stand(spark, tmp_path, release, part):
+    parts, file = RELEASES[release]
+    answers = json.loads(file.read_text(encoding="utf-8"))[part]
+    found = json.loads(json.dumps(parts[part](spark, tmp_path)))
+    assert within(found, answers) == answers
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_the_released_checkpoints_resume(spark, tmp_path, caplog, name):
+    shutil.copytree(CHECKPOINTS / name, tmp_path / name)
+    with Network.load(HERE.parent / "stored/v2/network", spark) as network:
+        caplog.set_level("INFO", "icm_spark")
+        result = select_seeds(network, checkpoint=tmp_path / name, **RUNS[name]["options"])
+    assert "Resuming after 3 seeds" in caplog.text
+    assert result.summary()["seeds"] == RUNS[name]["seeds"]
