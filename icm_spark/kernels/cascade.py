@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icm_spark.kernels.bits import LANES, ONE, ZERO, below, lowest_bit, subkey
+from icm_spark.kernels.bits import LANES, ONE, ZERO, below, lowest_bit, popcount, subkey
 from icm_spark.kernels.graph import Array, Forward
 from icm_spark.kernels.jit import lean, prefetch
 
@@ -181,6 +181,22 @@ def commit(value: Array, masks: Array, nodes: Array, into: Array, totals: Array)
         while lanes:
             totals[lowest_bit(lanes)] += worth
             lanes &= lanes - ONE
+
+
+@lean
+def count_members(group_of: Array, masks: Array, nodes: Array, plane: int, into: Array) -> None:
+    """Count the marked `nodes` in into[group, plane, sample]."""
+    for node in nodes:
+        lanes = masks[node]
+        while lanes and group_of[node] >= 0:
+            into[group_of[node], plane, lowest_bit(lanes)] += 1
+            lanes &= lanes - ONE
+
+
+@lean
+def count_bits(masks: Array, into: Array) -> None:
+    for node in range(len(masks)):
+        into[node] += popcount(masks[node])
 
 
 @lean

@@ -11,9 +11,8 @@ import numpy as np
 from icm_spark.execution.progress import ticks
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels import cascade, growth, reverse
-from icm_spark.kernels.bits import LANES, ONE, lowest_bit, popcount
+from icm_spark.kernels.bits import LANES
 from icm_spark.kernels.graph import Array, Backward, Forward
-from icm_spark.kernels.jit import lean
 from icm_spark.sampling import blocks
 from icm_spark.sampling.tasks import Loader, Sampling
 
@@ -72,19 +71,10 @@ def groups_forward(
         members = np.zeros((groups, 2, LANES), np.int64)
         found = cascade.explore(graph, block, search, seeds)
         for plane, masks in enumerate((search.reached, search.seen)):
-            _count_members(labels, masks, found[plane], plane, members)
+            cascade.count_members(labels, masks, found[plane], plane, members)
             masks[found[plane]] = 0
         total += _products(members, block)
     return Reply(total)
-
-
-@lean
-def _count_members(group_of: Array, masks: Array, nodes: Array, plane: int, into: Array) -> None:
-    for node in nodes:
-        lanes = masks[node]
-        while lanes and group_of[node] >= 0:
-            into[group_of[node], plane, lowest_bit(lanes)] += 1
-            lanes &= lanes - ONE
 
 
 def credit_forward(sampling: Sampling, given: Array, seeds: Array, numbers: range) -> Reply:
@@ -113,15 +103,9 @@ def reach_forward(sampling: Sampling, seeds: Array, numbers: range) -> Array:
     times = np.zeros((2, len(sampling.load().start) - 1), np.int64)
     for graph, block, search in _fresh(sampling, numbers):
         cascade.add_seeds(graph, block, search, seeds)
-        _count_bits(block.active & block.key[1], times[0])
-        _count_bits(block.covered & ~block.active, times[1])
+        cascade.count_bits(block.active & block.key[1], times[0])
+        cascade.count_bits(block.covered & ~block.active, times[1])
     return times
-
-
-@lean
-def _count_bits(masks: Array, into: Array) -> None:
-    for node in range(len(masks)):
-        into[node] += popcount(masks[node])
 
 
 class _Tracer:

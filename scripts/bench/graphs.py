@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from icm_spark.kernels.graph import Array
 
 _EDGES_PER_NODE = 10
+_ROWS_PER_FRIEND = 20
 _EXPONENT = 2.5
 _FILE_ROWS = 2_500_000
 
@@ -58,6 +59,36 @@ def power_law(scratch: Path, edges: int, *, text: bool = False) -> Path:
         ends = [pa.array(end) for end in ids[ranks.astype(np.int64)]]
         if text:
             ends = [pc.binary_join_element_wise("u", end.cast(pa.string()), "") for end in ends]
+        pq.write_table(pa.table(ends, ["src", "dst"]), folder / f"{first}.parquet")
+    (folder / "_SUCCESS").touch()
+    return folder
+
+
+def friendships(scratch: Path, rows: int) -> Path:
+    """A graph with communities and no node far ahead. Both directions of a friendship are rows.
+
+    Each node has a lognormal pull. The first end is drawn by pull, and so is the second: from the
+    same block of 200 nodes, from the same block of 20,000, or from the whole graph.
+    """
+    folder = scratch / f"friendships-{rows}"
+    if (folder / "_SUCCESS").exists():
+        return folder
+    folder.mkdir(parents=True, exist_ok=True)
+    rng, nodes = np.random.default_rng(0), rows // _ROWS_PER_FRIEND
+    ids = rng.integers(1 << 60, size=nodes)
+    before = np.append(0, np.cumsum(np.minimum(rng.lognormal(0, 1.2, nodes), 100)))
+
+    def by_pull(low: Array, high: Array) -> Array:
+        points = rng.uniform(before[low], before[high])
+        return np.minimum(np.searchsorted(before, points, side="right"), high) - 1
+
+    for first in range(0, rows, _FILE_ROWS):
+        pairs = min(_FILE_ROWS, rows - first) // 2
+        one = by_pull(np.zeros(pairs, int), np.full(pairs, nodes))
+        block = rng.choice([200, 20_000, nodes], pairs, p=[0.5, 0.3, 0.2])
+        low = one // block * block
+        other = by_pull(low, np.minimum(low + block, nodes))
+        ends = [ids[np.append(one, other)], ids[np.append(other, one)]]
         pq.write_table(pa.table(ends, ["src", "dst"]), folder / f"{first}.parquet")
     (folder / "_SUCCESS").touch()
     return folder
