@@ -6,13 +6,14 @@ import os
 from dataclasses import asdict
 from typing import Any
 
-from icm_spark.algorithms.certificate import Certificate
+from icm_spark.algorithms.certificate import Ceiling, Certificate
 from icm_spark.algorithms.greedy import Rules
-from icm_spark.algorithms.proof import Ceiling, tighten
+from icm_spark.algorithms.proof import certify
 from icm_spark.algorithms.ris import ceiling_for, ceiling_near
+from icm_spark.algorithms.sets import Problem
 from icm_spark.campaign import defaults
 from icm_spark.campaign.campaign import Campaign
-from icm_spark.campaign.choice import Choice, choose, work_of
+from icm_spark.campaign.choice import Choice, choose, held_out_in, work_of
 from icm_spark.campaign.details import Details
 from icm_spark.errors import InputError
 from icm_spark.execution.progress.notebook import live
@@ -46,12 +47,12 @@ def select_seeds(network: Network, k: int | None = None, **options: Any) -> Sele
         "timeline": [],
         "groups": None,
     }
-    if choice.moments:
-        _add_details(body, Details(campaign, choice.ids, choice.moments[-1]), chosen)
+    if choice.measured:
+        _add_details(body, Details(campaign, choice.ids, choice.measured), chosen)
     campaign.record.settled["samples"] = choice.samples
-    summary = campaign.record.summary("select", body)
+    summary = campaign.record.summary("select", body, choice.measured and choice.measured.method)
     summary["run"]["passes"] = choice.passes
-    return Selection(summary, _origin(campaign), campaign.reach(choice.ids))
+    return Selection(summary, _origin(campaign), campaign.reach(choice.ids, choice.measured))
 
 
 @live()
@@ -69,7 +70,7 @@ def evaluate(network: Network, seeds: Any, **options: Any) -> Evaluation:
     ids = listed.ids.to_pylist()
     if not ids:
         raise InputError("--seeds names no node. Give at least one.")
-    measured = campaign.measure([ids])[-1]
+    measured = campaign.measure([ids])
     certificate = None
     if chosen.certify or chosen.min_ratio:
         with campaign.record.phase("certify"):
@@ -77,19 +78,19 @@ def evaluate(network: Network, seeds: Any, **options: Any) -> Evaluation:
             rules = Rules(campaign.terms.eligible())
             problem = campaign.on_sets(rules, chosen.informed_weight, chosen.samples)
             ceiling = ceiling_for(problem, len(numbers))
-            found = ceiling.certificate(ceiling.met_by(numbers))
-            certificate = _told(tighten(ceiling, found, numbers, swap=False)[1])
+            held_out = held_out_in(campaign, measured, chosen.informed_weight)
+            certificate = _told(certify(problem, ceiling, numbers, held_out).certificate)
     nodes = enumerate(campaign.network.outward(ids), 1)
     body = {
         "seeds": [{"rank": rank, "node": node, "gain": None} for rank, node in nodes],
-        "estimate": asdict(measured.estimate(chosen.informed_weight)),
+        "estimate": asdict(measured.curve[-1].estimate(chosen.informed_weight)),
         "certificate": certificate,
     }
     _add_details(body, Details(campaign, ids, measured), chosen)
     named = source if isinstance(source, str) else f"<{type(source).__name__}>"
     campaign.record.settled["seeds"] = named
-    summary = campaign.record.summary("evaluate", body)
-    return Evaluation(summary, _origin(campaign), campaign.reach(ids))
+    summary = campaign.record.summary("evaluate", body, measured.method)
+    return Evaluation(summary, _origin(campaign), campaign.reach(ids, measured))
 
 
 @live()
@@ -114,6 +115,7 @@ def compare(network: Network, k: int, algorithms: Any = None, **options: Any) ->
             own = {"algorithm": algorithm, "informed_weight": weight or 0}
             before = campaign.record.seconds.get("select", 0)
             choice = choose(campaign, SelectOptions.take({**chosen.given(), **own}), alone=False)
+            assert choice.measured
             choices.append((weight, choice))
             several = weight is not None and len(weights) > 1
             runs.append(
@@ -122,26 +124,36 @@ def compare(network: Network, k: int, algorithms: Any = None, **options: Any) ->
                     "algorithm": algorithm,
                     "chosen_for": weight,
                     "seconds": round(campaign.record.seconds["select"] - before, 3),
-                    "estimator": campaign.record.estimator,
+                    "estimator": choice.measured.method,
                     "seeds": _seed_rows(campaign, choice),
                     "scores": [{"informed_weight": w, **_score(choice, w)} for w in weights],
-                    "groups": Details(campaign, choice.ids, choice.moments[-1]).groups(),
+                    "groups": Details(campaign, choice.ids, choice.measured).groups(),
                 }
             )
     with campaign.record.phase("certify"):
         for place, weight in enumerate(weights):
-            ceiling = _shared_ceiling(
-                campaign, len(choices[0][1].ids), weight, [c for w, c in choices if w == weight]
-            )
+            problem = campaign.on_sets(Rules(campaign.terms.eligible()), weight, None)
+            tailored = [choice for chosen_for, choice in choices if chosen_for == weight]
+            ceiling = _shared_ceiling(campaign, problem, len(choices[0][1].ids), tailored)
             for run, (_, choice) in zip(runs, choices, strict=True):
-                met = ceiling.met_by(campaign.network.positions(choice.ids))
-                run["scores"][place]["certificate"] = _told(ceiling.certificate(met))
+                seeds = campaign.network.positions(choice.ids)
+                proof = certify(
+                    problem, ceiling, seeds, held_out_in(campaign, choice.measured, weight)
+                )
+                run["scores"][place]["certificate"] = _told(proof.certificate)
+            if "ris" in chosen.algorithms and (chosen.samples or ceiling.size) < ceiling.size / 2:
+                log.warning(
+                    "--samples gives ris only %s sets at λ = %g, where it would take about %s, so "
+                    "its seeds are weaker than they need be. Drop --samples.",
+                    *(f"{chosen.samples:,}", weight, f"{ceiling.size:,}"),
+                )
     sets = [{seed["node"] for seed in run["seeds"]} for run in runs]
     overlap = {
         "labels": [run["label"] for run in runs],
         "shared": [[len(one & other) for other in sets] for one in sets],
     }
-    summary = campaign.record.summary("compare", {"runs": runs, "overlap": overlap})
+    body = {"runs": runs, "overlap": overlap}
+    summary = campaign.record.summary("compare", body, runs[-1]["estimator"])
     return Comparison(summary, _origin(campaign))
 
 
@@ -154,12 +166,13 @@ def _add_details(
             row.update(credit)
 
 
-def _shared_ceiling(campaign: Campaign, k: int, weight: float, tailored: list[Choice]) -> Ceiling:
-    """The one bound for a λ. `tailored` holds the runs that were chosen for it."""
+def _shared_ceiling(
+    campaign: Campaign, problem: Problem, k: int, tailored: list[Choice]
+) -> Ceiling:
+    """The one bound for a λ, whatever --samples says. `tailored` holds the runs chosen for it."""
     if found := next((choice.ceiling for choice in tailored if choice.ceiling), None):
         return found
-    problem = campaign.on_sets(Rules(campaign.terms.eligible()), weight, None)
-    if tailored:
+    if tailored and not campaign.options.samples:  # a few samples may have chosen poor seeds
         return ceiling_near(problem, campaign.network.positions(tailored[0].ids))
     return ceiling_for(problem, k)
 
@@ -184,7 +197,8 @@ def _seed_rows(campaign: Campaign, choice: Choice) -> list[dict[str, Any]]:
 
 
 def _score(choice: Choice, informed_weight: float) -> dict[str, Any]:
-    points = [asdict(moments.estimate(informed_weight)) for moments in choice.moments]
+    curve = choice.measured.curve if choice.measured else []
+    points = [asdict(moments.estimate(informed_weight)) for moments in curve]
     return {
         "estimate": points[-1] if points else None,
         "curve": [{"k": k, **point} for k, point in enumerate(points) if k],

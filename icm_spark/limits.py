@@ -36,6 +36,14 @@ MORE_EXECUTOR = f"On a cluster, raise spark.executor.memoryOverhead. Else: {TOO_
 MORE_DISK = "Free some space, or point --staging-dir (or spark.local.dir) at a larger disk."
 
 
+def work_cap(edges: int, sets_to_meet: float) -> float:
+    """The most work, in arcs followed, for a pass that sizes itself to meet so many sets.
+
+    At the default accuracy it is that of about 120 passes over the arcs, or more on a small graph.
+    """
+    return sets_to_meet * max(edges / 1024, 4096)
+
+
 def numbering_bytes(nodes: int, id_bytes: int) -> int:
     """The driver's peak while it sorts the ids and builds their table."""
     return 36 * nodes + 2 * id_bytes

@@ -250,9 +250,17 @@ class ModelOptions(Options):
         "N",
         None,
         "Fresh forward samples for the estimate; 0 skips it. By default 10,000, and above 500,000 "
-        "edges enough samples for a standard error of 0.1%.",
+        "edges as many samples as --precision needs.",
         ge=0,
         le=limits.MAX_SAMPLES,
+    )
+    precision: float | None = _accuracy(
+        "SHARE",
+        None,
+        "Sample until the standard error is this share of the coverage. Above 500,000 edges the "
+        "default is 0.003.",
+        gt=0,
+        lt=1,
     )
     random_seed: int = _accuracy(
         "N", 0, "The same seed gives the same answer.", ge=-(2**63), lt=2**63
@@ -285,6 +293,12 @@ class ModelOptions(Options):
         "container leaves.",
     )
     worker_cache: bool = _spark("", True, "Keep samples in the executors' files between jobs.")
+
+    @checked(mode="after")
+    def _sized_once(self) -> "ModelOptions":
+        if self.precision is not None and self.eval_samples is not None:
+            raise ValueError("--precision and --eval-samples both size the estimate. Drop one.")
+        return self
 
 
 class WeightOptions(Options):

@@ -15,14 +15,14 @@ import traceback
 from importlib.metadata import version
 from pathlib import Path
 
-from bench import command_rows, proof_rows, scale_rows, warm_rows
+from bench import command_rows, graph_rows, proof_rows, scale_rows, warm_rows
 from bench.setting import Setting
 
 from icm_spark import limits
 
 WARM = {**warm_rows.ROWS, **proof_rows.WARM}
-USUAL = {**WARM, **proof_rows.ROWS, **command_rows.ROWS, **scale_rows.ROWS}
-ROWS = {**USUAL, **proof_rows.SUBSIM, **scale_rows.OPT_IN}
+USUAL = {**WARM, **graph_rows.ROWS, **command_rows.ROWS, **scale_rows.ROWS}
+ROWS = {**USUAL, **proof_rows.SUBSIM, **graph_rows.OPT_IN, **scale_rows.OPT_IN}
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -37,7 +37,7 @@ def parse_arguments() -> argparse.Namespace:
         "rows",
         nargs="*",
         metavar="ROW",
-        help="the rows to measure; by default all but the two largest",
+        help="the rows to measure; by default all but the grid and the two largest",
     )
     add("--peer-seconds", type=float, default=25, help="extrapolate a peer's pass after this long")
     add("--scale-edges", type=int, nargs=2, default=[5_000_000, 50_000_000], metavar="EDGES")

@@ -1,17 +1,18 @@
-"""How many reverse-reachable sets to draw, and what can then be proved about the seeds.
+"""What two counts of sets prove about the seeds.
 
-Two collections of sets bound the seeds from below and the optimum from above, as in OPIM-C (Tang,
-Tang, Xiao and Yuan, SIGMOD 2018).
+One collection of sets bounds the optimum from above and another the seeds from below, as in OPIM-C
+(Tang, Tang, Xiao and Yuan, SIGMOD 2018). Every certificate is assembled here.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from icm_spark.kernels.graph import Array
-
-GREEDY_SHARE = 1 - 1 / math.e
+_LOW = 0.95
+"""Below this ratio a certificate names its cause."""
 
 
 @dataclass(frozen=True)
@@ -24,37 +25,66 @@ class Certificate:
     """With the same probability, no allowed seeds reach more than this W."""
     shortfall: str | None = None
     """Why `ratio` is below --min-ratio, if it is."""
+    cause: str | None = None
+    """What lowers a ratio below 0.95 most: `sampling`, the `bound` or the `seeds`."""
 
 
-def sets_to_meet(seeds: int, epsilon: float, delta: float) -> float:
-    """How many sets the seeds should meet for W to be known to about `epsilon` of itself.
+class Ceiling(NamedTuple):
+    """No allowed seeds meet more than `most` of `size` sets."""
 
-    The logarithm pays for the confidence. The root pays for choosing several seeds on the same
-    sets, each of which picks up some of their noise.
-    """
-    return (math.log(2 / delta) + math.sqrt(seeds)) / epsilon**2
-
-
-def most_met(k: int, given: int, greedy: int, counts: Array) -> float:
-    """A bound on the sets that any k further seeds could meet.
-
-    The given seeds meet `given` sets, and with greedy's k seeds `greedy`. `counts` holds what each
-    eligible node would still add after those.
-    """
-    largest = np.partition(counts, -k)[-k:] if k < len(counts) else counts
-    return min(given + (greedy - given) / (1 - (1 - 1 / k) ** k), greedy + float(largest.sum()))
+    size: int
+    most: int
+    reference: Sequence[int]
+    """The good seeds that it was found from."""
+    met: int
+    """How many of the sets those meet."""
+    worth: float
+    """The W of seeds that meet every set."""
 
 
-def certified_ratio(met: int, best: float, sets: int, delta: float) -> float:
-    """OPIM-C's bound on W(seeds) / W(optimum), by which `ris` judges whether its sample is enough.
+class HeldOut(NamedTuple):
+    """The seeds meet `met` of `size` sets that played no part in choosing them."""
 
-    `met` counts the sets that the seeds meet among `sets` that played no part in choosing them.
-    `best` is `most_met` on another collection of the same size.
-    """
-    a = math.log(2 / delta)
-    lower = max(0.0, (math.sqrt(met + 2 * a / 9) - math.sqrt(a / 2)) ** 2 - a / 18) if met else 0.0
-    upper = min(sets, (math.sqrt(best + a / 2) + math.sqrt(a / 2)) ** 2)
-    return min(1.0, lower / upper)
+    size: int
+    met: int
+
+
+class Ledger:
+    """Hands out δ, the chance that a certificate is wrong. It never gives more in all."""
+
+    def __init__(self, delta: float, *, rounds: bool) -> None:
+        """With `rounds` it gives half of what is left each time, and otherwise all at once."""
+        self.delta = self._left = delta
+        self._share = 0.5 if rounds else 1.0
+
+    def take(self) -> float:
+        assert self._left > 0, "The whole risk has been spent."
+        risk = self._left * self._share
+        self._left -= risk
+        return risk
+
+
+def assemble(
+    ceiling: Ceiling, seeds: Sequence[int], held_out: HeldOut, ledger: Ledger
+) -> Certificate:
+    """The seeds' lowest plausible W over the optimum's highest. Each takes half of the risk."""
+    risk = ledger.take() / 2
+    least = chance_beyond(held_out.met, held_out.size, risk, 0.0)
+    best = chance_beyond(ceiling.most, ceiling.size, risk, 1.0)
+    ratio = min(least / best, 1.0)
+    cause = _cause(ceiling, seeds, held_out, ratio) if ratio < _LOW else None
+    return Certificate(ratio, 1 - ledger.delta, best * ceiling.worth, cause=cause)
+
+
+def _cause(ceiling: Ceiling, seeds: Sequence[int], held_out: HeldOut, ratio: float) -> str:
+    """The ratio is a product of three shares. The cause is the smallest."""
+    bound = own = 1.0
+    if ceiling.met:
+        bound = ceiling.met / ceiling.most
+        if set(seeds) != set(ceiling.reference):
+            own = held_out.met / held_out.size * ceiling.size / ceiling.met
+    shares = {"sampling": ratio / (bound * own) if own else 1.0, "bound": bound, "seeds": own}
+    return min(shares, key=shares.__getitem__)
 
 
 def chance_beyond(met: float, sets: int, delta: float, edge: float) -> float:

@@ -1,98 +1,233 @@
-"""Samples until the coverage is known to 0.1%, by whichever kind of sample is cheaper.
+"""Samples until the coverage is known closely enough, by whichever kind of sample is cheaper.
 
 A forward sample costs about as much as it reaches, and a reverse set about one path to a seed, but
-a set says little unless it meets one. So sets win unless the seeds reach a tiny share of the graph.
-Costs are counted in nodes and arcs, never timed: the choice is the same on any cluster.
+a set says little unless it meets one. So sets win unless the seeds reach a tiny share of the graph,
+or sets run through a giant component. Work is counted in arcs, never timed: the choice is the same
+on any cluster.
 """
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
-from icm_spark.estimates import Moments
+from icm_spark import limits
+from icm_spark.errors import InputError
+from icm_spark.estimates import UNSEEN, Estimate, Moments, Spans
 from icm_spark.kernels.bits import LANES
 
 log = logging.getLogger("icm_spark")
 
-PRECISION = 0.001
-"""The standard error to reach, as a share of the coverage."""
-FORWARD = range(256, 100_032 + 1, LANES)
-"""The numbers of forward samples that may be drawn. Fewer would misjudge their own error."""
-REVERSE = range(1 << 16, (1 << 26) + 1, LANES)
+FORWARD = range(256, (1 << 22) + 1, LANES)
+"""The numbers of forward samples that may be drawn."""
+REVERSE = range(1 << 16, limits.MAX_SETS + 1, LANES)
+_FEWEST_SETS = 1 << 12  # where the usual least number would be too much work
 _MARGIN = 1.06  # so that one round is usually enough
+_FEW_HITS = 20
+ARC_WORK = 4
+"""What an arc costs in a block of forward samples, beside one that a reverse set follows."""
 
 Curve = list[Moments]
+
+
+class Pilot(NamedTuple):
+    """A few sets that play no part in the estimate."""
+
+    found: Moments
+    work: float
+    """For each set."""
+    active_work: float
+    """For each set, if it only tells whether its root is active."""
 
 
 class Cascades(Protocol):
     """Fresh samples of the cascade after each step's seeds."""
 
-    nodes: int
     edges: int
     worth: float
+    block_work: float
+    """The work of a block of forward samples in the latest call, or before any its fixed part."""
 
     def forward(self, samples: range) -> Curve: ...
 
-    def reverse(self, sets: range) -> Curve: ...
+    def reverse(self, sets: range, *, informed: bool = True) -> Curve: ...
 
-    def pilot(self) -> tuple[Curve, int]:
-        """A few sets that play no part in the estimate, and the nodes that they visited."""
+    def pilot(self) -> Pilot: ...
+
+    def spans(self) -> list[Spans]:
+        """How far two forward samples can lie apart, after each step."""
 
 
 class Measured(NamedTuple):
     curve: Curve
     method: str
     """`forward` or `reverse`."""
+    work: float | None = None
+    """The work of one sample. None if their number was fixed."""
+    held_out: Moments | None = None
+    """The first sets, whose number was settled before any was seen, as a certificate needs."""
 
 
-def measure(cascades: Cascades, weights: Sequence[float]) -> Measured:
-    """The curve, with its last point precise under each λ of `weights`."""
-    pilot, visited = cascades.pilot()
-    by_sets = max(_needed(pilot, weights), REVERSE[0]) * visited / pilot[-1].samples
-    if by_sets > cascades.edges / 2 + _forward_cost(cascades, pilot, FORWARD[0]):
-        first = cascades.forward(range(FORWARD[0]))
-        if by_sets >= _forward_cost(cascades, first, _needed(first, weights) - FORWARD[0]):
-            return Measured(_top_up(cascades.forward, first, weights, FORWARD), "forward")
-    sets = cascades.reverse(range(_allowed(_needed(pilot, weights), REVERSE)))
-    return Measured(_top_up(cascades.reverse, sets, weights, REVERSE), "reverse")
+class Aim(NamedTuple):
+    """A standard error of at most `precision` of the coverage, under each λ of `weights`."""
+
+    weights: Sequence[float]
+    precision: float
+
+    def work_cap(self, edges: int) -> float:
+        return limits.work_cap(edges, 1 / self.precision**2)
 
 
-def measure_forward(cascades: Cascades, weights: Sequence[float]) -> Curve:
+def measure(cascades: Cascades, aim: Aim, *, forward_fits: bool = True) -> Measured:
+    """The curve, with its last point as precise as the aim asks and the cap on work allows."""
+    pilot, cap = cascades.pilot(), aim.work_cap(cascades.edges)
+    seen = pilot.found.estimate(1)
+    by_sets = _reverse_work(cascades, aim, pilot, seen)
+    # Sets serve the certificate too, so forward samples must save at least half.
+    if forward_fits and by_sets > 2 * _forward_guess(cascades, aim, seen):
+        try:
+            first = _first_forward(cascades)
+        except InputError as refusal:
+            log.warning("The estimate takes reverse sets. Forward samples failed: %s", refusal)
+        else:
+            if seen.coverage * seen.samples < _FEW_HITS * cascades.worth:
+                seen = first[-1].estimate(1)
+                by_sets = _reverse_work(cascades, aim, pilot, seen)
+            if _forward_wins(cascades, aim, first[-1], by_sets, cap):
+                return _finish_forward(cascades, aim, first)
+    return _measure_reverse(cascades, aim, pilot, seen)
+
+
+def measure_forward(cascades: Cascades, aim: Aim) -> Measured:
     """The same by forward samples alone."""
-    return _top_up(cascades.forward, cascades.forward(range(FORWARD[0])), weights, FORWARD)
+    return _finish_forward(cascades, aim, _first_forward(cascades))
 
 
-def _top_up(
-    draw: Callable[[range], Curve], curve: Curve, weights: Sequence[float], sizes: range
-) -> Curve:
-    while (drawn := curve[-1].samples) < (needed := _needed(curve, weights)):
-        if drawn >= sizes[-1]:
-            log.warning(
-                "The estimate stops at its cap of %s samples, short of a standard error of 0.1%% "
-                "of the coverage. --eval-samples sets another number.",
-                f"{drawn:,}",
-            )
+def with_spans(curve: Curve, spans: Sequence[Spans]) -> Curve:
+    return [replace(point, spans=span) for point, span in zip(curve, spans, strict=True)]
+
+
+def _first_forward(cascades: Cascades) -> Curve:
+    spans = cascades.spans()
+    return with_spans(cascades.forward(range(FORWARD[0])), spans)
+
+
+def _forward_guess(cascades: Cascades, aim: Aim, seen: Estimate) -> float:
+    """The least work that forward samples would take, as far as a pilot of sets can tell."""
+    touched = min(1.0, LANES * seen.active / cascades.worth)
+    coverage = seen.active + min(aim.weights) * seen.informed
+    samples = UNSEEN * cascades.worth / coverage / aim.precision if coverage else 0
+    blocks = _within(samples, FORWARD) / LANES
+    work = blocks * (cascades.block_work + ARC_WORK * touched * cascades.edges)
+    return cascades.edges + min(work, aim.work_cap(cascades.edges) / 2)
+
+
+def _forward_wins(cascades: Cascades, aim: Aim, first: Moments, by_sets: float, cap: float) -> bool:
+    """Whether forward samples reach the aim for half the work, or come nearer it within the cap."""
+    needed, most = _needed(first, aim), _most_forward(cascades, aim)
+    if by_sets <= cap:
+        return (
+            needed <= most and 2 * (needed - first.samples) * cascades.block_work / LANES < by_sets
+        )
+    error = max(first.relative_error(weight, most) for weight in aim.weights)
+    return error <= aim.precision * math.sqrt(by_sets / cap)
+
+
+def _most_forward(cascades: Cascades, aim: Aim) -> int:
+    return _within(aim.work_cap(cascades.edges) / cascades.block_work * LANES, FORWARD)
+
+
+def _finish_forward(cascades: Cascades, aim: Aim, curve: Curve) -> Measured:
+    while (drawn := curve[-1].samples) < (needed := _needed(curve[-1], aim)):
+        # The first samples may have missed a rare and costly cascade, so the number grows in steps.
+        most = _most_forward(cascades, aim)
+        if drawn >= most:
+            _warn_of_cap(curve[-1], aim)
             break
-        more = draw(range(drawn, _allowed(needed, sizes)))
-        curve = [old + new for old, new in zip(curve, more, strict=True)]
-    return curve
+        more = range(drawn, min(_within(needed * _MARGIN, FORWARD), most, 256 * drawn))
+        curve = _added(curve, cascades.forward(more))
+    return Measured(curve, "forward", cascades.block_work / LANES)
 
 
-def _needed(curve: Curve, weights: Sequence[float]) -> float:
-    """How many such samples reach the precision. None that found anything give no bound."""
-    found = [curve[-1].estimate(weight) for weight in weights]
-    if not all(each.coverage for each in found):
-        return math.inf
-    return curve[-1].samples * max(each.stderr / each.coverage / PRECISION for each in found) ** 2
+def _needed(found: Moments, aim: Aim) -> float:
+    return max(found.samples_for(weight, aim.precision) for weight in aim.weights)
 
 
-def _allowed(needed: float, sizes: range) -> int:
-    wanted = min(max(needed * _MARGIN, sizes[0]), sizes[-1])
-    return math.ceil(wanted / sizes.step) * sizes.step
+def _sets_needed(worth: float, aim: Aim, seen: Estimate) -> tuple[float, float]:
+    """How many sets must tell who is informed, and how many who is active.
+
+    At λ = 0 only the second matters to the coverage, and such sets are far smaller.
+    """
+
+    def needed(weight: float) -> float:
+        mean = (seen.active + weight * seen.informed) / worth
+        if not mean:
+            return math.inf
+        variance = (seen.active + weight**2 * seen.informed) / worth - mean**2
+        return max(variance / (aim.precision * mean) ** 2, UNSEEN / (aim.precision * mean))
+
+    informed = max((needed(weight) for weight in aim.weights if weight), default=0)
+    return informed, max(needed(weight) for weight in aim.weights)
 
 
-def _forward_cost(cascades: Cascades, curve: Curve, samples: float) -> float:
-    """A block of 64 clears a few words for each node, and crosses the arcs of all it activates."""
-    touched = min(1.0, LANES * curve[-1].estimate(0).active / cascades.worth)
-    return max(samples, 0) / LANES * (cascades.nodes / 16 + 3 * touched * cascades.edges)
+def _reverse_work(cascades: Cascades, aim: Aim, pilot: Pilot, seen: Estimate) -> float:
+    informed, active = _sets_needed(cascades.worth, aim, seen)
+    informed = max(informed, _fewest_informed(cascades, aim, pilot))
+    return (
+        informed * pilot.work + (active - informed if active > informed else 0) * pilot.active_work
+    )
+
+
+def _fewest_informed(cascades: Cascades, aim: Aim, pilot: Pilot) -> int:
+    affordable = aim.work_cap(cascades.edges) / (4 if max(aim.weights) else 16) / pilot.work
+    return _within(affordable, range(_FEWEST_SETS, REVERSE[0] + 1, LANES))
+
+
+def _measure_reverse(cascades: Cascades, aim: Aim, pilot: Pilot, seen: Estimate) -> Measured:
+    """Sets are numbered up from 0 if they tell who is informed, and else down from the last."""
+    cap, fewest = aim.work_cap(cascades.edges), _fewest_informed(cascades, aim, pilot)
+    sizes = range(fewest, max(min(int(cap / pilot.work), REVERSE[-1]), fewest) + 1, LANES)
+    most_active = min(int(cap / pilot.active_work), REVERSE[-1])
+    curve: Curve = []
+    held_out, informed, active_only = None, 0, 0
+    while True:
+        needed = _sets_needed(cascades.worth, aim, seen)
+        if curve and needed[0] <= informed and needed[1] <= informed + active_only:
+            break
+        # A pilot that met nothing says little, so the number grows in steps.
+        step = 64 * max(informed + active_only, REVERSE[0]) if not seen.coverage else math.inf
+        more_informed = max(_within(min(needed[0] * _MARGIN, step), sizes) - informed, 0)
+        wanted = min(max(needed[1] * _MARGIN, REVERSE[0]), most_active, step)
+        more_active = int(wanted) - informed - more_informed - active_only
+        more_active = max(more_active, 0) if 0 in aim.weights else 0
+        if not more_informed and not more_active:
+            _warn_of_cap(curve[-1], aim)
+            break
+        if more_informed:
+            curve = _added(curve, cascades.reverse(range(informed, informed + more_informed)))
+        if more_active:
+            sets = range(-active_only - more_active, -active_only)
+            curve = _added(curve, cascades.reverse(sets, informed=False))
+        informed, active_only = informed + more_informed, active_only + more_active
+        held_out, seen = held_out or curve[-1], curve[-1].estimate(1)
+    return Measured(curve, "reverse", pilot.work, held_out)
+
+
+def _added(curve: Curve, more: Curve) -> Curve:
+    return [old + new for old, new in zip(curve, more, strict=True)] if curve else more
+
+
+def _within(wanted: float, sizes: range) -> int:
+    """The first of the `sizes` that is at least `wanted`, or else the last."""
+    return sizes[math.ceil((min(max(wanted, sizes[0]), sizes[-1]) - sizes[0]) / sizes.step)]
+
+
+def _warn_of_cap(found: Moments, aim: Aim) -> None:
+    log.warning(
+        "The estimate stops at its cap on work, after %s samples, short of a standard error of "
+        "%g%% of the coverage. It reports the error that it has. A lower --precision raises "
+        "the cap.",
+        f"{found.estimate(1).samples:,}",
+        100 * aim.precision,
+    )

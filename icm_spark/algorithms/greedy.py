@@ -44,6 +44,14 @@ class Rules:
     costs: Array | None = None
     budget: float | None = None
 
+    def rank(self, gains: Array) -> Array:
+        """Each node's gain for its cost, or -1 if it cannot be a seed."""
+        if self.costs is None:
+            return np.where(self.eligible, gains.astype(np.float64), -1.0)
+        allowed = self.eligible & (self.costs <= self.budget)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(allowed, np.where(gains > 0, gains / self.costs, 0.0), -1.0)
+
 
 def lazy_greedy(
     gains: Gains,

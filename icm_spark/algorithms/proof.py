@@ -1,136 +1,123 @@
 """Certifies seeds against a ceiling on the optimum, and works towards --min-ratio."""
 
+import itertools
 import logging
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
-
-from icm_spark.algorithms.certificate import Certificate, chance_beyond
-from icm_spark.algorithms.greedy import Rules
-from icm_spark.algorithms.optimum import NearSets
-from icm_spark.algorithms.set_gains import Sets
+from icm_spark import limits
+from icm_spark.algorithms.certificate import Ceiling, Certificate, HeldOut, Ledger, assemble
+from icm_spark.algorithms.greedy import Pick, Rules, lazy_greedy
+from icm_spark.algorithms.pilots import sets_to_meet
+from icm_spark.algorithms.ris import ceiling_on, sets_near
+from icm_spark.algorithms.selection import SelectionSets
+from icm_spark.algorithms.set_gains import mask_of
+from icm_spark.algorithms.sets import Problem, Request
+from icm_spark.algorithms.swaps import after_swaps
 
 log = logging.getLogger("icm_spark")
 
-MOST_SETS = 1 << 25
-"""The most that automatic sizing draws. --samples can ask for more."""
-NOBODY = np.empty(0, np.int32)
-_MOST_SWAPS = 30
 _GROWTH = 4
+"""Each round towards --min-ratio has this many times the sets of the one before."""
+_MOST_GROWTH = 256
+_MOST_SETS = 1 << 25
+_PILOT = 256
+
+Settle = Callable[[list[Pick], Iterator[Pick]], list[Pick]]
+"""Applies the goal again to swapped picks. It may drop the last ones, or draw on further ones."""
 
 
-@dataclass(frozen=True)
-class Problem:
-    """What is asked of reverse-reachable sets, and how closely."""
-
-    draw: Callable[[str, int], Sets]
-    """That many sets for a purpose. Those for different purposes are independent."""
-    given: Sequence[int]
-    rules: Rules
-    samples: int | None
-    epsilon: float
-    delta: float
-    min_ratio: float | None = None
+class Proof(NamedTuple):
+    certificate: Certificate
+    swapped: list[Pick] | None = None
+    """The seeds that it is for, if they are no longer those that were given."""
 
 
-@dataclass(frozen=True)
-class Ceiling:
-    """No allowed seeds meet more than `most` of the first `size` sets of the selection."""
+def certify(
+    problem: Problem,
+    ceiling: Ceiling,
+    seeds: Sequence[int],
+    held_out: HeldOut | None = None,
+    settle: Settle | None = None,
+) -> Proof:
+    """Bound the seeds' share of the optimum. `held_out` is a count that the estimate has made.
 
-    problem: Problem
-    size: int
-    most: float
-    risk: float
-    """The chance of error for its certificate. All later rounds together take a third as much."""
-    reference: Sequence[int]
-    """The good seeds that it was found from."""
-
-    @property
-    def best(self) -> float:
-        """The highest plausible chance that the optimum meets a set."""
-        return chance_beyond(self.most, self.size, self.risk / 2, 1.0)
-
-    def met_by(self, seeds: Sequence[int]) -> int:
-        """How many of as many other sets, which chose nothing, the seeds meet."""
-        held_out = self.problem.draw("certificate", self.size)
-        return held_out.scan([*self.problem.given, *seeds], NOBODY).met
-
-    def certificate(self, met: int) -> Certificate:
-        least, best = chance_beyond(met, self.size, self.risk / 2, 0.0), self.best
-        worth = self.problem.draw("selection", self.size).unit * self.size
-        return Certificate(min(least / best, 1.0), 1 - self.problem.delta, best * worth)
-
-
-def ceiling_from(
-    problem: Problem, size: int, risk: float, reference: Sequence[int], known: float = math.inf
-) -> Ceiling:
-    """The better the `reference` seeds, the tighter it is. `known` is any other bound.
-
-    `risk` is for this ceiling and for all that `tighten` makes of it.
+    Under --min-ratio it goes on with more sets, and with swaps if there is a way to `settle` them.
+    Each round draws new sets and takes its own risk, so the confidence holds for the last one.
     """
-    near = NearSets(problem.draw("selection", size), problem.given, reference, problem.rules)
-    return Ceiling(problem, size, min(near.most_met(), known), 0.75 * risk, reference)
-
-
-def tighten(
-    ceiling: Ceiling, found: Certificate, seeds: Sequence[int], *, swap: bool
-) -> tuple[Sequence[int], Certificate]:
-    """Sample on, and swap seeds if allowed, until --min-ratio is certified or out of reach.
-
-    The rounds' sizes are set in advance, each takes half of the risk that is left, and only the
-    selection's sets decide a swap. So the confidence holds for whichever round is the last.
-    """
-    problem, size, risk = ceiling.problem, ceiling.size, ceiling.risk / 6
-    if problem.min_ratio is None:
-        return seeds, _second_look(ceiling, found, seeds)
-    wanted, reference, fit = problem.min_ratio, ceiling.reference, 0.0
-    while found.ratio < wanted:
-        sets = problem.draw("selection", size)
-        near = NearSets(sets, problem.given, reference, problem.rules)
-        most = near.most_met()
-        met = sets.scan([*problem.given, *seeds], NOBODY).met
-        if swap and met < math.sqrt(wanted) * most:  # half of the slack is left for sampling
-            near = _after_swaps(problem, sets, near)
-            if near.met > met:
-                seeds, met, found = near.chosen, near.met, Certificate(0.0, found.confidence)
-            reference, most = near.chosen, min(most, near.most_met())
-        ceiling = Ceiling(problem, size, most, risk, reference)
-        found = max(ceiling.certificate(ceiling.met_by(seeds)), found, key=lambda each: each.ratio)
-        log.info("%.2f%% of the optimum is certified on %s sets", 100 * found.ratio, f"{size:,}")
-        before, fit = fit, met / max(most, 1)
-        if found.ratio >= wanted:
-            break
+    ledger = Ledger(problem.delta, rounds=problem.min_ratio is not None)
+    if held_out is None or 2 * held_out.size < _sets_to_hold_out(problem, ceiling):
+        held_out = _hold_out(problem, ceiling, seeds, "certificate", 0)
+    proof = Proof(assemble(ceiling, seeds, held_out, ledger))
+    wanted, size, fit = problem.min_ratio or 0.0, ceiling.size, _fit(ceiling, seeds, held_out)
+    most = min(max(_MOST_SETS, _GROWTH * size), _MOST_GROWTH * size, limits.MAX_SETS)
+    rounds = itertools.count(1)
+    while proof.certificate.ratio < wanted:
+        number = next(rounds)
+        size = problem.samples or min(_GROWTH * size, most)
+        selection = sets_near(problem, ceiling.reference, size, f"selection {number}")
+        swapped = None
+        if settle and fit < math.sqrt(wanted):  # half of the slack is left for sampling
+            swapped = _swap(selection, seeds, settle)
+        if swapped is not None:
+            seeds = [pick.node for pick in swapped]
+        ceiling = ceiling_on(selection, ceiling.reference if swapped is None else seeds)
+        held_out = _hold_out(problem, ceiling, seeds, f"certificate {number}", size)
+        found = assemble(ceiling, seeds, held_out, ledger)
+        if swapped is not None or found.ratio > proof.certificate.ratio:
+            proof = Proof(found, proof.swapped if swapped is None else swapped)
+        ratio = proof.certificate.ratio
+        log.info("%.2f%% of the optimum is certified on %s sets", 100 * ratio, f"{size:,}")
+        before, fit = fit, _fit(ceiling, seeds, held_out)
         if fit + max(fit - before, 0) < wanted:
             reason = f"the seeds reach {fit:.2%} of the bound itself, so more sets would not help"
         elif problem.samples:
             reason = "--samples fixes the number of sets"
-        elif size >= MOST_SETS:
-            reason = f"sampling stops at {MOST_SETS:,} sets"
+        elif size >= most:
+            reason = f"sampling stops at {most:,} sets"
         else:
-            size, risk = min(_GROWTH * size, MOST_SETS), risk / 2
             continue
-        return seeds, replace(found, shortfall=reason)
-    return seeds, found
+        if ratio < wanted:
+            return proof._replace(certificate=replace(proof.certificate, shortfall=reason))
+    return proof
 
 
-def _second_look(ceiling: Ceiling, found: Certificate, seeds: Sequence[int]) -> Certificate:
-    """Bound the seeds again on more sets, if the ratio is just below 1 − 3ε."""
-    problem, size = ceiling.problem, min(_GROWTH * ceiling.size, MOST_SETS)
-    short = 3 < (1 - found.ratio) / problem.epsilon < 3.6
-    if not short or problem.samples or size < 2 * ceiling.size:
-        return found
-    met = replace(ceiling, size=size).met_by(seeds)
-    ratio = chance_beyond(met, size, ceiling.risk / 3, 0.0) / ceiling.best
-    return replace(found, ratio=min(max(ratio, found.ratio), 1.0))
+def _fit(ceiling: Ceiling, seeds: Sequence[int], held_out: HeldOut) -> float:
+    """The seeds' share of the bound, leaving sampling error aside."""
+    own = set(seeds) == set(ceiling.reference)
+    met = ceiling.met if own else held_out.met / held_out.size * ceiling.size
+    return met / max(ceiling.most, 1)
 
 
-def _after_swaps(problem: Problem, sets: Sets, near: NearSets) -> NearSets:
-    for _ in range(_MOST_SWAPS):
-        swapped = near.best_swap()
-        other = swapped and NearSets(sets, problem.given, swapped, problem.rules)
-        if not other or other.met <= near.met:
-            break
-        near = other
-    return near
+def _sets_to_hold_out(problem: Problem, ceiling: Ceiling) -> int:
+    """Enough for a standard error of ε/4 of the optimum."""
+    share = max(ceiling.met, 1) / ceiling.size
+    needed = max(1 - share, 0.1) / share * (4 / problem.epsilon) ** 2
+    return problem.samples or min(math.ceil(needed), 4 * ceiling.size, limits.MAX_SETS)
+
+
+def _hold_out(
+    problem: Problem, ceiling: Ceiling, seeds: Sequence[int], purpose: str, least: int
+) -> HeldOut:
+    """Count the seeds' hits on `least` new sets, or more as ε asks and the cap on work allows."""
+    request = Request([*problem.given, *seeds], counted=False)
+    size = _sets_to_hold_out(problem, ceiling)
+    pilot = problem.draw("certificate pilot", _PILOT)
+    cap = limits.work_cap(pilot.edges, sets_to_meet(len(seeds), problem.epsilon, problem.delta))
+    if not problem.samples and size * pilot.edges > 16 * cap:
+        scan = pilot.scan(request)
+        size = min(size, math.ceil(cap * _PILOT / (scan.stopped_work + scan.kept_work)))
+    size = max(size, least)
+    return HeldOut(size, problem.draw(purpose, size).scan(request).stopped)
+
+
+def _swap(selection: SelectionSets, seeds: Sequence[int], settle: Settle) -> list[Pick] | None:
+    """Better seeds in greedy's order, if swaps find any."""
+    better = after_swaps(selection, seeds)
+    if set(better) == set(seeds):
+        return None
+    gains, picks = selection.gains(), selection.sentinels()
+    picks += list(lazy_greedy(gains, Rules(mask_of(better, selection.sets.nodes)), picks))
+    return settle(picks, lazy_greedy(gains, selection.problem.rules, picks))

@@ -1,138 +1,97 @@
-"""`ris`, from its first sample to its certified seeds.
+"""`ris`, and the ceiling on the optimum that comes with it.
 
-1. Small pilots find how many reverse-reachable sets it takes for the seeds to meet enough of them.
-2. Greedy covers that many sets.
-3. Those sets bound the optimum, and as many others, which chose nothing, bound the seeds.
-4. If even greedy's own share is not certified, the size doubles.
+1. Pilots plan the selection: how many sets, which sentinels they stop at, and the pool.
+2. One pass grows those sets. Greedy covers them, and the dual bounds what any seeds could cover.
 """
 
+import hashlib
 import itertools
-import logging
-import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
-from icm_spark.algorithms import certificate
-from icm_spark.algorithms.certificate import GREEDY_SHARE, Certificate
+from icm_spark.algorithms.certificate import Ceiling
 from icm_spark.algorithms.greedy import Gains, Pick, lazy_greedy
-from icm_spark.algorithms.proof import MOST_SETS, NOBODY, Ceiling, Problem, ceiling_from
-from icm_spark.algorithms.set_gains import Forecast, SetGains
+from icm_spark.algorithms.optimum import most_met
+from icm_spark.algorithms.pilots import Choose, Plan, plan_for
+from icm_spark.algorithms.selection import SelectionSets
+from icm_spark.algorithms.sets import Problem
 
-log = logging.getLogger("icm_spark")
-
-_FIRST_PILOT = 1 << 15
+Take = Callable[[Iterator[Pick]], list[Pick]]
 
 
 class Goal(Protocol):
     """When to stop picking."""
 
-    k: int | None
-
     def take(self, picks: Iterator[Pick]) -> list[Pick]:
         """Picks until the goal is met on the samples that choose them."""
 
-    def reach(self, gains: Gains, fresh: Callable[[], Gains], samples: int) -> list[Pick]:
-        """The picks that count. `fresh` starts again on the same samples."""
+    def pick(self, gains: Callable[[], Gains], stage: str, first: Sequence[Pick]) -> list[Pick]:
+        """The picks that count, starting with `first`. `stage` names the samples of the `gains`."""
 
 
 class Outcome(NamedTuple):
     picks: list[Pick]
-    ceiling: Ceiling
-    certificate: Certificate
+    size: int
+    ceiling: Ceiling | None
+    """None under --samples, where the sets that chose the seeds were not planned for a bound."""
 
 
 def ris(problem: Problem, goal: Goal) -> Outcome:
-    """Choose seeds on reverse-reachable sets."""
-    size, forecast = _size(problem, goal.take)
-    # The attempts' chances of error add up to δ. Nearly every run ends with the first.
-    risks = (
-        problem.delta * (0.2 / 2**attempt if attempt else 0.8) for attempt in itertools.count()
-    )
-    doubt = problem.delta / 2
-    while True:
-        fresh = _gains_on(problem, "selection", size, forecast)
-        gains = fresh()
-        picks = goal.reach(gains, fresh, size)
-        seeds = [pick.node for pick in picks]
-        known = _greedy_bound(problem, size, gains, picks) if goal.k else math.inf
-        del gains
-        ceiling = ceiling_from(problem, size, next(risks), seeds, known)
-        met = ceiling.met_by(seeds)
-        enough = not goal.k or (
-            certificate.certified_ratio(met, known, size, doubt) >= GREEDY_SHARE - problem.epsilon
-        )
-        if enough or problem.samples or size >= MOST_SETS:
-            return Outcome(picks, ceiling, ceiling.certificate(met))
-        size, doubt = min(2 * size, MOST_SETS), doubt / 2
+    """Choose seeds on reverse-reachable sets.
+
+    A fixed number of sets gives greedy's exact picks among all nodes, with no sentinels.
+    """
+    if problem.samples:
+        selection = SelectionSets(problem, Plan(problem.samples))
+        return Outcome(goal.pick(selection.gains, str(problem.samples), []), problem.samples, None)
+    selection = SelectionSets(problem, plan_for(problem, _greedy(problem, goal.take)))
+    picks = goal.pick(selection.gains, _stage_of(selection.plan), selection.sentinels())
+    ceiling = ceiling_on(selection, [pick.node for pick in picks])
+    return Outcome(picks, selection.plan.size, ceiling)
 
 
 def ceiling_for(problem: Problem, k: int) -> Ceiling:
     """A ceiling for any k seeds, however poor those in hand: greedy finds good ones first."""
-
-    def take(picks: Iterator[Pick]) -> list[Pick]:
-        return list(itertools.islice(picks, k))
-
-    size, forecast = _size(problem, take)
-    gains = _gains_on(problem, "selection", size, forecast)()
-    picks = take(lazy_greedy(gains, problem.rules))
-    known = _greedy_bound(problem, size, gains, picks)
-    return ceiling_from(problem, size, problem.delta, [pick.node for pick in picks], known)
+    choose = _greedy(problem, lambda picks: list(itertools.islice(picks, k)))
+    selection = SelectionSets(problem, plan_for(problem, choose, problem.samples))
+    picks = choose(selection.gains(), selection.sentinels())
+    return ceiling_on(selection, [pick.node for pick in picks])
 
 
 def ceiling_near(problem: Problem, seeds: Sequence[int]) -> Ceiling:
-    """A ceiling from seeds that are good already. Their sets stop early, so this is quick."""
-    size = _FIRST_PILOT
-    wanted = certificate.sets_to_meet(len(seeds), problem.epsilon, problem.delta)
-    while True:
-        met = problem.draw("pilot", size).scan([*problem.given, *seeds], NOBODY).met
-        needed = min(math.ceil(size * wanted / max(met, 1)), MOST_SETS)
-        if needed <= 32 * size:
-            return ceiling_from(problem, needed, problem.delta, seeds)
-        size = needed // 16
+    """A ceiling from seeds that are good already."""
+    return ceiling_on(sets_near(problem, seeds, problem.samples, "selection"), seeds)
 
 
-def _size(
-    problem: Problem, take: Callable[[Iterator[Pick]], list[Pick]]
-) -> tuple[int, Forecast | None]:
-    """How many sets to draw, and what the last pilot showed of them.
+def sets_near(
+    problem: Problem, seeds: Sequence[int], size: int | None, purpose: str
+) -> SelectionSets:
+    """Sets whose sentinels, if they need any, are the first of the `seeds`."""
 
-    Pilots have their own random stream, so the size tells nothing about the sets that count.
-    """
-    size, forecast = problem.samples or _FIRST_PILOT, None
-    while problem.samples is None:
-        gains = _gains_on(problem, "pilot", size, forecast)()
-        picks = take(lazy_greedy(gains, problem.rules))
-        if gains.forecast is None:  # the goal was met without a scan
-            break
-        forecast = gains.forecast
-        met = gains.met_before + sum(pick.gain for pick in picks) / gains.unit
-        wanted = certificate.sets_to_meet(len(picks), problem.epsilon, problem.delta)
-        needed = math.ceil(size * wanted / max(met, 1))
-        if min(needed, MOST_SETS) <= 32 * size:
-            if needed > MOST_SETS:
-                log.warning(
-                    "The seeds reach so small a share of the graph that --epsilon %g would "
-                    "take %s sets. Using %s; --samples sets another number.",
-                    *(problem.epsilon, f"{needed:,}", f"{MOST_SETS:,}"),
-                )
-            return min(needed, MOST_SETS), forecast
-        size = min(needed, MOST_SETS) // 16
-    return size, forecast
+    def replay(gains: Gains, _sentinels: Sequence[Pick]) -> list[Pick]:
+        picks = []
+        for node in seeds:
+            picks.append(Pick(node, gains.bound[node] * gains.unit))
+            gains.add(node)
+        return picks
+
+    return SelectionSets(problem, plan_for(problem, replay, size, seeds), purpose)
 
 
-def _gains_on(
-    problem: Problem, purpose: str, size: int, forecast: Forecast | None
-) -> Callable[[], SetGains]:
-    """Makes gains that start from the given seeds."""
-    return lambda: SetGains(problem.draw(purpose, size), problem.given, forecast)
+def ceiling_on(selection: SelectionSets, seeds: Sequence[int]) -> Ceiling:
+    sets, met = selection.sets, selection.met_by(seeds)
+    return Ceiling(sets.size, most_met(selection, seeds, met), seeds, met, sets.unit * sets.size)
 
 
-def _greedy_bound(problem: Problem, size: int, gains: SetGains, greedy: Sequence[Pick]) -> float:
-    """Greedy's own bound on the sets that as many seeds could meet."""
-    sets, picked = problem.draw("selection", size), [pick.node for pick in greedy]
-    given = sets.scan(problem.given, NOBODY).met if problem.given else 0
-    met = given + sum(round(pick.gain / gains.unit) for pick in greedy)
-    counts = gains.bound
-    if not gains.exact.all():
-        counts = sets.scan([*problem.given, *picked], NOBODY).counts
-    return certificate.most_met(len(picked), given, met, counts[problem.rules.eligible])
+def _greedy(problem: Problem, take: Take) -> Choose:
+    def choose(gains: Gains, sentinels: Sequence[Pick]) -> list[Pick]:
+        return take(itertools.chain(sentinels, lazy_greedy(gains, problem.rules, sentinels)))
+
+    return choose
+
+
+def _stage_of(plan: Plan) -> str:
+    """A name for all in the plan that sways the picks."""
+    pool = None if plan.pool is None else plan.pool.tolist()
+    content = repr(([int(pick.node) for pick in plan.sentinels], pool, plan.limit))
+    return f"{plan.size}-{hashlib.sha256(content.encode()).hexdigest()[:12]}"

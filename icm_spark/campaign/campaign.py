@@ -1,5 +1,6 @@
 """What all algorithms of one call share."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -7,20 +8,23 @@ from typing import Any
 
 from icm_spark import limits
 from icm_spark.algorithms import estimation
+from icm_spark.algorithms.estimation import Aim, Measured
 from icm_spark.algorithms.greedy import Rules
-from icm_spark.algorithms.proof import Problem
-from icm_spark.campaign.defaults import eval_samples_for
+from icm_spark.algorithms.sets import Problem
+from icm_spark.campaign.defaults import PRECISION, eval_samples_for
 from icm_spark.campaign.reach import Reach
 from icm_spark.campaign.record import Record
 from icm_spark.campaign.samplers import check_workers, sampler_of
 from icm_spark.campaign.terms import Terms
-from icm_spark.estimates import Moments
+from icm_spark.errors import InputError
 from icm_spark.execution import cluster
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.network.prepared import Prepared
 from icm_spark.options import ModelOptions
 from icm_spark.sampling.cascades import FreshCascades
 from icm_spark.sampling.sampler import ReverseSets, Sampler
+
+log = logging.getLogger("icm_spark")
 
 
 class Campaign:
@@ -34,9 +38,12 @@ class Campaign:
         self.terms = Terms(network, options, self.runner)
         self.record = Record(network, options, self.runner)
         self.eval_samples = eval_samples_for(network, options)
-        self._forward_samples = self.eval_samples
+        weight = getattr(options, "informed_weight", 1.0)
+        weights = weight if isinstance(weight, tuple) else (weight,)
+        self.aim = Aim(weights, options.precision or PRECISION)
         self.record.settled["eval_samples"] = self.eval_samples
-        if self.eval_samples is None:  # it turns to forward samples only where they touch little
+        if self.eval_samples is None:  # it turns to forward samples only where they fit
+            self.record.settled["precision"] = self.aim.precision
             works = tuple("sets" if work == "estimate" else work for work in works)
         self.terms.check()
         if works:
@@ -62,30 +69,45 @@ class Campaign:
         given, wanted = self.terms.given_positions, getattr(options, "min_ratio", None)
         return Problem(draw, given, rules, samples, options.epsilon, options.delta, wanted)
 
-    def measure(self, steps: Sequence[Sequence[Any]]) -> list[Moments]:
+    def measure(self, steps: Sequence[Sequence[Any]]) -> Measured:
         """The cascade on fresh samples after each step's ids are added to the given seeds."""
         numbers = iter(self.network.positions([node for step in steps for node in step]))
         with self.record.phase("estimate"):
             return self.measure_numbers([[next(numbers) for _ in step] for step in steps])
 
-    def measure_numbers(
-        self, steps: Sequence[Sequence[int]], unless_skipped: int = 0
-    ) -> list[Moments]:
+    def measure_numbers(self, steps: Sequence[Sequence[int]], unless_skipped: int = 0) -> Measured:
         """The same by node number. `unless_skipped` samples stand in for --eval-samples 0."""
         cascades = FreshCascades(self.sampler, [self.terms.given_positions, *steps])
-        if self.eval_samples is not None:
-            self.record.estimator = "forward" if self.eval_samples else None
-            return cascades.forward(range(self.eval_samples or unless_skipped))
-        curve, self.record.estimator = estimation.measure(cascades, self._weights)
-        self._forward_samples = curve[-1].samples if self.record.estimator == "forward" else None
-        return curve
+        if self.eval_samples is None:
+            return estimation.measure(cascades, self.aim, forward_fits=self._forward_fits)
+        curve = cascades.forward(range(self.eval_samples or unless_skipped))
+        exact = [weight for weight in self.aim.weights if not curve[-1].estimate(weight).stderr]
+        if exact and self.eval_samples > 1:
+            spans = cascades.spans()
+            if self.options.eval_samples is None:
+                curve = estimation.with_spans(curve, spans)
+            elif any(spans[-1].at(weight) for weight in exact):
+                log.warning(
+                    "All samples gave the same coverage, but a rarer cascade is possible, so the "
+                    "error of 0 is too low. Give --precision in place of --eval-samples."
+                )
+        return Measured(curve, "forward")
 
-    def reach(self, seeds: Sequence[Any]) -> Reach:
-        everyone, conditions = [*self.terms.given, *seeds], self.terms.conditions
-        samples, partitions = self._forward_samples, self.options.partitions
-        return Reach(self.network, everyone, samples, self._weights, conditions, partitions)
+    def reach(self, seeds: Sequence[Any], measured: Measured | None) -> Reach:
+        everyone, options = [*self.terms.given, *seeds], self.options
+        samples = self.eval_samples
+        if measured and measured.method == "forward":
+            samples = measured.curve[-1].samples
+        how = self.terms.conditions, options.partitions, options.worker_memory
+        return Reach(self.network, everyone, samples, self.aim, *how)
 
-    @property
-    def _weights(self) -> tuple[float, ...]:
-        weight = getattr(self.options, "informed_weight", 1.0)
-        return weight if isinstance(weight, tuple) else (weight,)
+    @cached_property
+    def _forward_fits(self) -> bool:
+        try:
+            check_workers(self.network, self.runner, ["estimate"], self.options.worker_memory)
+        except InputError as refusal:
+            log.info(
+                "The estimate keeps to reverse sets, as forward samples do not fit. %s", refusal
+            )
+            return False
+        return True

@@ -7,6 +7,7 @@ from icm_spark.outputs.checkpoint import Checkpoint
 LARGE = 500_000
 """A graph with more edges than this is large."""
 EVAL_SAMPLES = 10_000
+PRECISION = 0.003
 
 
 def algorithm_for(network: Prepared, options: SelectOptions) -> str:
@@ -23,6 +24,6 @@ def algorithm_for(network: Prepared, options: SelectOptions) -> str:
 
 def eval_samples_for(network: Prepared, options: ModelOptions) -> int | None:
     """None if the estimate sizes itself."""
-    if options.eval_samples is None and network.edge_count <= LARGE:
+    if options.eval_samples is None and options.precision is None and network.edge_count <= LARGE:
         return EVAL_SAMPLES
     return options.eval_samples

@@ -1,6 +1,5 @@
 """What a summary says beyond the estimate: how soon, in which groups, and thanks to whom."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
@@ -8,15 +7,18 @@ from typing import Any
 import numpy as np
 
 from icm_spark import limits
+from icm_spark.algorithms.estimation import FORWARD, Measured
 from icm_spark.campaign.campaign import Campaign
 from icm_spark.campaign.defaults import LARGE
 from icm_spark.campaign.samplers import sampler_of
 from icm_spark.estimates import Moments
 from icm_spark.kernels.bits import LANES
 from icm_spark.sampling.cascades import Breakdown
+from icm_spark.sampling.sampler import Sampler
 
 _TIMELINE_SAMPLES = 1024
-_TIMELINE_PART = 40  # of a large graph's samples: its error is then about 0.6%
+_TIMELINE_PART = 10  # of a large graph's samples: its error is then about 1%
+_TIMELINE_SETS = 4096
 _SETS_FOR_A_GROUP = 10_000
 _GROUP_SETS = 1 << 18, 1 << 22
 
@@ -26,51 +28,71 @@ Rows = list[dict[str, Any]]
 class Details:
     """For seeds by internal id, which the campaign has just measured."""
 
-    def __init__(self, campaign: Campaign, ids: Sequence[Any], measured: Moments) -> None:
-        self._campaign, self._measured = campaign, measured
+    def __init__(self, campaign: Campaign, ids: Sequence[Any], measured: Measured) -> None:
+        self._campaign, self._measured, self._kind = campaign, measured, measured.method
         self._seeds = campaign.terms.given_positions, campaign.network.positions(ids)
-        self._kind = campaign.record.estimator or "forward"
+        self._last = measured.curve[-1]
+        self._work_cap = campaign.aim.work_cap(campaign.network.edge_count)
 
     def timeline(self, informed_weight: float) -> Rows:
         """The estimate by each step. A chart needs only a part of the samples."""
-        campaign, kind, samples = self._campaign, self._kind, self._measured.samples
-        share = self._measured.estimate(0).active / campaign.sampler.worth
-        if campaign.network.edge_count <= LARGE:
+        campaign, samples = self._campaign, self._last.samples
+        part = self._last.estimate(1).samples // _TIMELINE_PART // LANES * LANES
+        if self._kind == "reverse":
+            samples = min(samples, max(part, _TIMELINE_SETS))
+        elif self._measured.work is None and campaign.network.edge_count <= LARGE:
             samples = min(samples, _TIMELINE_SAMPLES)
-        elif kind == "forward" and share * LANES > 1:  # even one block would cross the graph
-            kind, samples = "reverse", math.ceil(min(10_000 / share, 256 * samples + 4096))
         else:
-            samples = min(samples, max(samples // _TIMELINE_PART // LANES, 1) * LANES)
+            samples = min(samples, max(part // 4 // LANES, 1) * LANES)
         deadline = campaign.options.deadline
         last = limits.LAST_STEP if deadline is None else min(deadline, limits.LAST_STEP)
         with campaign.record.phase("timeline"):
-            steps = Breakdown(campaign.sampler, *self._seeds, samples, kind).timeline(last)
+            steps = self._breakdown(campaign.sampler, samples).timeline(last)
         return [{"step": t, **asdict(by.estimate(informed_weight))} for t, by in enumerate(steps)]
 
     def credit(self, informed_weight: float) -> Rows:
-        """Each seed's `alone` and `loss`."""
-        samples = self._campaign.sampler, *self._seeds, self._measured.samples, self._kind
+        """Each seed's `alone` and `loss`, with their standard errors."""
+        samples = self._last.samples if informed_weight else self._last.estimate(0).samples
+        if self._kind == "forward" and self._measured.work:  # each seed's cascade is run twice
+            samples = self._affordable(self._measured.work * (1 + len(self._seeds[1])))
         with self._campaign.record.phase("explain"):
-            found = Breakdown(*samples).credit(informed_weight)
-        return [{"alone": alone, "loss": loss} for alone, loss in found.tolist()]
+            breakdown = self._breakdown(self._campaign.sampler, samples)
+            found = np.hstack(breakdown.credit(informed_weight, self._work_cap))
+        names = "alone", "loss", "alone_stderr", "loss_stderr"
+        return [dict(zip(names, row, strict=True)) for row in found.tolist()]
+
+    def _affordable(self, work: float) -> int:
+        """The estimate's forward samples, or as many as the cap allows at this `work` for each."""
+        return min(self._last.samples, max(int(self._work_cap / work) // LANES * LANES, FORWARD[0]))
+
+    def _breakdown(self, sampler: Sampler, samples: int) -> Breakdown:
+        return Breakdown(sampler, *self._seeds, samples, self._kind, self._last.spans)
 
     def groups(self) -> Rows | None:
         """Shares of each group's members, whatever their values. The least reached come first."""
         campaign, listed = self._campaign, self._campaign.terms.listed("groups")
         if listed is None:
             return None
-        network, sampler, samples = campaign.network, campaign.sampler, self._measured.samples
+        network, sampler, samples = campaign.network, campaign.sampler, self._last.samples
         group_of = np.full(network.node_count, -1, np.int32)
         group_of[listed.positions] = listed.numbers
-        sizes = np.bincount(listed.numbers)
+        sizes, work = np.bincount(listed.numbers), self._measured.work
         if self._kind == "reverse":  # every group gets as many roots, however small it is
             worth = np.append(np.maximum(limits.MAX_TOTAL_WORTH // sizes, 1), 0)[group_of]
             even = campaign.terms.conditions._replace(worth=worth)
             sampler = sampler_of(network, campaign.runner, even)
             samples = int(np.clip(_SETS_FOR_A_GROUP * len(sizes), *_GROUP_SETS))
+            samples = min(samples, max(int(self._work_cap / (work or 1)), 256 * len(sizes)))
+        elif work:
+            samples = self._affordable(work + len(sizes))
         with campaign.record.phase("groups"):
-            breakdown = Breakdown(sampler, *self._seeds, samples, self._kind)
-            found = breakdown.groups(network.storage.share(group_of), sizes.tolist())
+            # With node values the spans may be 0 although the cascade is random.
+            valued = work is not None and len(campaign.terms.conditions.worth) > 0
+            found = self._breakdown(sampler, samples).groups(
+                network.storage.share(group_of),
+                sizes.tolist(),
+                random=any(self._last.spans) or valued,
+            )
         theirs = group_of[[*self._seeds[0], *self._seeds[1]]]
         seeds = np.bincount(theirs[theirs >= 0], minlength=len(sizes)).tolist()
         rows = map(_group_row, listed.names, sizes.tolist(), seeds, found)

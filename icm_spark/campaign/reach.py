@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from icm_spark.algorithms.estimation import measure_forward
+from icm_spark.algorithms.estimation import Aim, measure_forward
 from icm_spark.campaign.samplers import Conditions, check_workers, sampler_of
 from icm_spark.errors import InputError
 from icm_spark.execution import wire
@@ -33,9 +33,10 @@ class Reach:
     """Internal ids, the given seeds included."""
     samples: int | None
     """The estimate's forward samples, or None if it drew reverse sets."""
-    informed_weights: tuple[float, ...]
+    aim: Aim
     conditions: Conditions
     partitions: int | None
+    worker_memory: int | None
 
     def frame(self) -> DataFrame:
         """(node, p_active, p_informed), on the estimate's very samples if they were forward."""
@@ -47,9 +48,9 @@ class Reach:
         sampler = sampler_of(network, runner, self.conditions)
         numbers = np.array(network.positions(self.seeds), np.int32)
         if samples is None:
-            check_workers(network, runner, ["estimate"], None)
+            check_workers(network, runner, ["estimate"], self.worker_memory)
             cascades = FreshCascades(sampler, [numbers.tolist()])
-            samples = measure_forward(cascades, self.informed_weights)[-1].samples
+            samples = measure_forward(cascades, self.aim).curve[-1].samples
         runs = sampler.block_runs(samples)
         task = partial(measuring.reach_forward, sampler.fresh(samples), numbers)
         inner = inner_type(network.graph.ids)

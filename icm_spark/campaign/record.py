@@ -23,8 +23,6 @@ class Record:
         self._prepared_before = network.seconds
         self.seconds: dict[str, float] = {}
         self.engine: str | None = None
-        self.estimator: str | None = None
-        """The kind of sample behind the latest estimate."""
         self.settled: dict[str, Any] = {}
         """The options whose value the run decided."""
 
@@ -35,8 +33,8 @@ class Record:
         yield
         self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - began
 
-    def summary(self, command: str, body: dict[str, Any]) -> dict[str, Any]:
-        """The record of this call."""
+    def summary(self, command: str, body: dict[str, Any], estimator: str | None) -> dict[str, Any]:
+        """The record of this call. `estimator` is the kind of sample behind its last estimate."""
         total = time.perf_counter() - self._began + self._prepared_before
         seconds = {"prepare": self._network.seconds, **self.seconds, "total": total}
         options = {**self._network.options, **self._options.described(), **self.settled}
@@ -51,7 +49,7 @@ class Record:
                 "spark_jobs": self._runner.jobs,
                 "seconds": {name: round(value, 3) for name, value in seconds.items()},
                 "engine": self.engine,
-                "estimator": self.estimator,
+                "estimator": estimator,
                 "partitions": self._runner.partitions,
                 "version": __version__,
                 "spark_version": self._network.spark.version,

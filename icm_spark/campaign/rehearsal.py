@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from icm_spark.algorithms.sets import Request
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels import graph
 from icm_spark.kernels.ids import look_up
@@ -95,7 +96,7 @@ def _sample(parts: Sequence[str], scratch: Scratch) -> None:
         samples.bounds([], (0, 1), [])
         samples.gains([], seeds, seeds)
     if "sets" in parts:
-        ReverseSets(sampler, "", 8, 1.0, 1 << 10).scan([], None)
+        ReverseSets(sampler, "", 8, 1.0, 1 << 10).scan(Request())
     if "forward" in parts:
         FreshCascades(sampler, [[0]]).forward(range(1))
         Breakdown(sampler, [], [0], 1, "forward").timeline(1)

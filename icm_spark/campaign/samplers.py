@@ -11,7 +11,16 @@ from icm_spark.execution.runner import SparkRunner
 from icm_spark.kernels.graph import ALL_ACCEPT, NO_DEADLINE, NO_VALUES, Array
 from icm_spark.network.arrays import View
 from icm_spark.network.prepared import Prepared
+from icm_spark.sampling import tasks
 from icm_spark.sampling.sampler import Sampler
+
+_SURE_TO_FIT = 256 << 20
+_LIGHTER = {
+    "selection": ", or use --algorithm ris, which needs less",
+    "estimate": ", or do without forward samples: drop --reach, and give --precision in place of "
+    "--eval-samples",
+    "sets": "",
+}
 
 
 class Conditions(NamedTuple):
@@ -56,11 +65,16 @@ def check_workers(
 ) -> None:
     """Refuse `works`, as `limits.worker_bytes` names them, that cannot fit."""
     size = network.node_count, network.edge_count
-    needed = max(limits.worker_bytes(work, *size) for work in works)
+    work = max(works, key=lambda work: limits.worker_bytes(work, *size))
+    needed = limits.worker_bytes(work, *size)
+    shared = max(limits.shared_bytes(work, *size) for work in works)
     if budget:
-        remedy = "Raise --worker-memory, or use --algorithm ris, which needs less."
+        remedy = f"Raise --worker-memory{_LIGHTER[work]}."
         limits.require_memory(needed, budget, "each worker under --worker-memory", remedy)
     if hosted := runner.local_workers():
-        shared = max(limits.shared_bytes(work, *size) for work in works)
         needed = hosted * needed + shared + limits.driver_bytes(network.node_count)
         limits.require_memory(needed, limits.machine_bytes(), "this machine")
+    elif work == "estimate" and needed + shared > _SURE_TO_FIT:
+        # It would be the last step, so the executors are asked now and not when the work is done.
+        asked = [(needed + shared,)] * runner.partitions
+        runner.run("check the executors' memory", tasks.check_memory, asked, 0)

@@ -6,6 +6,7 @@ from pyspark.sql import SparkSession
 
 from icm_spark import api
 from icm_spark import options as o
+from icm_spark.campaign.samplers import check_workers
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.network.lists import check_list
 from icm_spark.network.network import Network, prepared_of
@@ -37,6 +38,9 @@ def run(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str, 
         if isinstance(source, str):
             check_list(SparkRunner(spark), option, source)
     with _network(spark, values) as network:
+        if o.ReachOptions.take(values).reach:
+            runner = SparkRunner(spark, terms.partitions)
+            check_workers(prepared_of(network), runner, ["estimate"], terms.worker_memory)
         result: Result
         if command == "select":
             result = api.select_seeds(network, **o.SelectOptions.take(values).given())

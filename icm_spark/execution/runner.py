@@ -88,8 +88,7 @@ class SparkRunner:
         with self.job(description, lambda: sum(ticks.read(prefix)) / len(arguments)):
             table = collect(frame)
         ticks.clear(prefix)
-        total, rows = wire.receive(table)
-        return Reply(total, np.concatenate(rows) if rows else np.empty(0, np.int32))
+        return wire.receive(table)
 
 
 def warm_up(spark: SparkSession) -> threading.Thread:

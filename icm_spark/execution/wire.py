@@ -17,15 +17,20 @@ A total has a number for each node, mostly 0, and must pass through the driver's
 pieces are compressed, and then `size` gives their bytes.
 """
 _PIECE = 1 << 20  # numbers
+_TALLY = 1 << 40  # the piece that holds a tally
 
 Batches = Iterator[pa.RecordBatch]
 
 
 class Reply(NamedTuple):
-    """A task's result: the `total`s of all tasks are added up, their `rows` are joined."""
+    """A task's result: the `total`s of all tasks are added up, their `rows` are joined.
+
+    A `tally` is a few more sums, which need not fit the total's shape or type.
+    """
 
     total: NDArray[Any]
     rows: NDArray[Any] = np.empty(0, np.int32)
+    tally: NDArray[Any] = np.zeros(1, np.int64)
 
 
 def pack(piece: int, numbers: NDArray[Any], shape: str = "") -> pa.RecordBatch:
@@ -61,9 +66,10 @@ def serve(
     def run(batches: Batches) -> Batches:
         for number in task_numbers(batches):
             with ticks.reported(prefix, number):
-                total, rows = function(*arguments[number])
+                total, rows, tally = function(*arguments[number])
             flat, shape = total.reshape(-1), ",".join(map(str, total.shape))
-            for first in range(0, len(flat), _PIECE):
+            yield pack(_TALLY, tally)
+            for first in range(0, max(len(flat), 1), _PIECE):
                 yield pack(first // _PIECE, flat[first : first + _PIECE], shape)
             for first in range(0, len(rows), _PIECE):
                 yield pack(-1 - (number << 32 | first // _PIECE), rows[first : first + _PIECE])
@@ -81,15 +87,19 @@ def add_up(batches: Batches) -> Batches:
         yield pack(piece, numbers, shape)
 
 
-def receive(table: pa.Table) -> tuple[NDArray[Any], list[NDArray[Any]]]:
-    """The sum of the totals, and the pieces of rows in order of task."""
-    total, rows = None, {}
+def receive(table: pa.Table) -> Reply:
+    """All replies combined, with the rows in order of task."""
+    total, rows, tallies = None, {}, []
     for piece, shape, numbers in unpack(iter(table.to_batches())):
         if piece < 0:
             rows[-piece] = numbers
+            continue
+        if piece == _TALLY:
+            tallies.append(numbers)
             continue
         if total is None:
             total = np.zeros([int(size) for size in shape.split(",")], numbers.dtype)
         total.reshape(-1)[piece * _PIECE : piece * _PIECE + len(numbers)] += numbers
     assert total is not None
-    return total, [rows[piece] for piece in sorted(rows)]
+    joined = [rows[piece] for piece in sorted(rows)] or [np.empty(0, np.int32)]
+    return Reply(total, np.concatenate(joined), np.sum(tallies, axis=0))

@@ -27,6 +27,15 @@ def stream_key(random_seed: int, purpose: str) -> int:
     return int.from_bytes(digest[:8], "little")
 
 
+def heads(key: int, tosses: int, chance: float) -> int:
+    """How many of so many coins under `key` fall heads."""
+    if chance >= 1:
+        return tosses
+    words, limit = np.random.PCG64(key), np.uint64(chance * 2**64)
+    sizes = (min(1 << 20, tosses - done) for done in range(0, tosses, 1 << 20))
+    return sum(int(np.count_nonzero(words.random_raw(size) < limit)) for size in sizes)
+
+
 @intrinsic
 def _count_ones(_context: Any, _word: Any) -> Any:
     return types.int64(types.uint64), lambda _c, builder, _s, args: builder.ctpop(args[0])
@@ -40,6 +49,16 @@ def _count_trailing_zeros(_context: Any, _word: Any) -> Any:
     return types.int64(types.uint64), generate
 
 
+@intrinsic
+def _count_digits(_context: Any, _word: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        zeros = builder.ctlz(args[0], context.get_constant(types.boolean, False))
+        return builder.sub(context.get_constant(types.int64, 64), zeros)
+
+    return types.int64(types.uint64), generate
+
+
+bit_length: Any = _count_digits
 popcount: Any = _count_ones
 lowest_bit: Any = _count_trailing_zeros
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from icm_spark.kernels.bits import LANES, ONE, ZERO, below, lowest_bit, popcount, subkey
+from icm_spark.kernels.bits import CERTAIN, LANES, ONE, ZERO, below, lowest_bit, popcount, subkey
 from icm_spark.kernels.graph import Array, Forward
 from icm_spark.kernels.jit import lean, prefetch
 
@@ -19,7 +19,7 @@ class Block(NamedTuple):
     Bits beyond the last sample are set in `active` and `covered`, so nothing is gained in them.
     """
 
-    key: Array  # uint64, 2: the key, and the lanes that hold a sample
+    key: Array  # uint64, 3: the key, the lanes that hold a sample, and 1 for the extremes
     live: Array  # uint64, arcs: valid for the out-arcs of drawn nodes
     drawn: Array  # bool, nodes
     active: Array  # uint64, nodes
@@ -45,13 +45,23 @@ def new_block(graph: Forward, key: int, number: int, samples: int) -> Block:
     nodes = len(graph.start) - 1
     unused = (1 << LANES) - (1 << min(LANES, samples - number * LANES))
     return Block(
-        key=np.array([subkey(np.uint64(key), number), (1 << LANES) - 1 - unused], np.uint64),
+        key=np.array([subkey(np.uint64(key), number), (1 << LANES) - 1 - unused, 0], np.uint64),
         live=np.empty(len(graph.target), np.uint64),
         drawn=np.zeros(nodes, np.bool_),
         active=np.full(nodes, unused, np.uint64),
         covered=np.full(nodes, unused, np.uint64),
         sooner=np.zeros((nodes if graph.deadline >= 0 else 0, _SOON), np.uint64),
     )
+
+
+def extreme_block(graph: Forward) -> Block:
+    """Two samples that enclose all others.
+
+    In the first only what is certain happens, and in the second all that is possible.
+    """
+    block = new_block(graph, 0, 0, 2)
+    block.key[2] = 1
+    return block
 
 
 def new_search(graph: Forward) -> Search:
@@ -64,12 +74,19 @@ def new_search(graph: Forward) -> Search:
 
 
 @lean
+def _extremes(chance: int) -> np.uint64:
+    return np.uint64((chance >= CERTAIN) + 2 * (chance > 0))
+
+
+@lean
 def draw(graph: Forward, block: Block, node: int) -> None:
     """Decide in which samples each of `node`'s out-arcs is live."""
-    key = block.key[0]
+    key, extreme = block.key[0], block.key[2]
     for arc in range(graph.start[node], graph.start[node + 1]):
         high = np.int64(graph.high[arc] if len(graph.high) else graph.peak[graph.target[arc]])
-        if len(graph.low):
+        if extreme:
+            block.live[arc] = _extremes(high - (np.int64(graph.low[arc]) if len(graph.low) else 0))
+        elif len(graph.low):
             shared = subkey(key, np.int64(graph.target[arc]))
             block.live[arc] = below(shared, high) & ~below(shared, np.int64(graph.low[arc]))
         else:
@@ -194,9 +211,49 @@ def count_members(group_of: Array, masks: Array, nodes: Array, plane: int, into:
 
 
 @lean
-def count_bits(masks: Array, into: Array) -> None:
-    for node in range(len(masks)):
+def count_samples(masks: Array, nodes: Array, into: Array) -> None:
+    """Add to into[node] the samples in which each of the `nodes` is marked, and clear the marks."""
+    for node in nodes:
         into[node] += popcount(masks[node])
+        masks[node] = ZERO
+
+
+@lean
+def _forget(block: Block, node: int) -> None:
+    block.active[node] = block.covered[node] = ZERO
+    for step in range(_SOON if len(block.sooner) else 0):
+        block.sooner[node, step] = ZERO
+
+
+@lean
+def reset(graph: Forward, block: Block, stack: Array, seeds: Array) -> int:
+    """Undo the cascade of `seeds`, for the next 64 samples. Returns the arcs that it had drawn.
+
+    A small cascade is walked again, so that its cost does not grow with the graph.
+    """
+    start, drawn = graph.start, block.drawn
+    arcs = size = 0
+    for seed in seeds:
+        _forget(block, np.int64(seed))
+        stack[size] = seed
+        size += drawn[seed]
+        drawn[seed] = False
+    while size and arcs < len(drawn) // 8:
+        size -= 1
+        node = stack[size]
+        arcs += start[node + 1] - start[node]
+        for other in graph.target[start[node] : start[node + 1]]:
+            _forget(block, np.int64(other))
+            stack[size] = other
+            size += drawn[other]
+            drawn[other] = False
+    for index in range(size):
+        drawn[stack[index]] = True
+    for each in range(len(drawn) if size else 0):
+        arcs += drawn[each] * (start[each + 1] - start[each])
+        drawn[each] = False
+        _forget(block, each)
+    return arcs
 
 
 @lean
@@ -267,16 +324,17 @@ def race(
 
 
 @lean
-def _decline(key: np.uint64, accept: Array, nodes: Array, lanes: Array) -> None:
+def _decline(key: Array, accept: Array, nodes: Array, lanes: Array) -> None:
     for index in range(len(nodes)):
-        lanes[index] &= below(subkey(~key, np.int64(nodes[index])), np.int64(accept[nodes[index]]))
+        node, chance = np.int64(nodes[index]), np.int64(accept[nodes[index]])
+        lanes[index] &= _extremes(chance) if key[2] else below(subkey(~key[0], node), chance)
 
 
 def accepting(graph: Forward, block: Block, nodes: Array) -> Array:
     """The samples in which each of the nodes agrees to be a seed."""
     lanes = np.full(len(nodes), block.key[1])
     if len(graph.accept):
-        _decline(block.key[0], graph.accept, nodes, lanes)
+        _decline(block.key, graph.accept, nodes, lanes)
     return lanes
 
 

@@ -42,6 +42,28 @@ def move(starts: Array, members: Array, y: Array, heading: Array, step: int, sco
 
 
 @lean
+def drop_crowded(
+    packed: Array, reference: Array, most: int, kept: Array, counts: Array
+) -> tuple[int, int]:
+    """Copy to `kept` the sets, each ending in a ~v, that hold at most `most` reference nodes.
+
+    counts[v] counts those that hold v. Returns their length, and how many sets were dropped.
+    """
+    used = opening = hits = dropped = 0
+    for member in packed:
+        kept[used] = member
+        used += 1
+        hits += reference[np.uint32(member if member >= 0 else ~member)]
+        if member < 0:
+            if hits > most:
+                used, dropped = opening, dropped + 1
+            for other in kept[opening:used]:
+                counts[np.uint32(other if other >= 0 else ~other)] += 1
+            opening, hits = used, 0
+    return used, dropped
+
+
+@lean
 def condense(packed: Array, place: Array, alone: Array, starts: Array, members: Array) -> int:
     """Cut sets, each ending in a ~v, down to the nodes that have a `place`, and give their places.
 

@@ -21,16 +21,17 @@ SEED = 1
 """Role of a node at which a set is met."""
 POOL = 2
 """Role of a node whose memberships are wanted."""
-CHOSEN = SEED | POOL
-"""Role of a seed that is one hit, where a plain SEED is two."""
 SETS = 6
 """How many grow at once. Each marks its nodes with one of the other bits of their role."""
 
 IDLE, GROWING, GROWN = 0, 1, 2
-STATUS, HEAD, SIZE, FOUND, ROLES, ROOT, MET_AT, HITS = range(8)
+STATUS, HEAD, SIZE, FOUND, ROLES, ROOT, WORK, MET = range(8)
+"""WORK counts the live arcs that were followed. MET says whether the set holds a seed."""
 DEPTH, LEVEL_END, MET_DEPTH, NUMBER, PLANE = range(8, 13)
-"""The nodes before LEVEL_END lead to those at DEPTH. The first hit was at MET_DEPTH."""
+"""The nodes before LEVEL_END lead to those at DEPTH. The nearest seed is at MET_DEPTH."""
+NO_LIMIT = 1 << 62
 
+_SET_WORK = 3  # starting a set takes about as long as following this many arcs
 _WAVE = 64  # arcs drawn before any is followed
 _SMALL = 256  # in-degrees whose strides are remembered
 _TO_PRECISION = np.uint64(64 - PRECISION)
@@ -98,7 +99,8 @@ def begin(graph: Backward, growth: Growth, s: int, key: np.uint64, number: int) 
         prefetch(graph.source, graph.start[mix(subkey(key, number + 2)) % nodes])
     sets = growth.sets
     sets[s, STATUS], sets[s, FOUND], sets[s, ROOT] = GROWING, 1, root
-    sets[s, HEAD] = sets[s, SIZE] = sets[s, ROLES] = sets[s, MET_AT] = sets[s, HITS] = 0
+    sets[s, HEAD] = sets[s, SIZE] = sets[s, ROLES] = sets[s, MET] = 0
+    sets[s, WORK] = _SET_WORK
     sets[s, DEPTH], sets[s, LEVEL_END], sets[s, NUMBER] = 1, 1, number
     growth.state[s], growth.state[SETS + s], growth.wave[s, 0] = state, state, root
     prefetch(growth.role, root)
@@ -129,11 +131,8 @@ def mark_of(s: int) -> Any:
 
 
 @lean
-def grow(graph: Backward, growth: Growth, stretch: int, patience: int) -> None:
-    """Grow until a set is GROWN: it is whole, or has two hits, or has had one for long enough.
-
-    That is at `stretch` times the size at which it was hit, or `patience` nodes if that is more.
-    """
+def grow(graph: Backward, growth: Growth, limit: int) -> None:
+    """Grow until a set is GROWN: it is whole, has met a seed, or its work has reached `limit`."""
     start, source, high, peak, row_start, _, _, deadline = graph
     role, sets, states, queue, wave, coins, tops, strides = growth
     threshold, by_degree = len(peak) == 0, len(high) == 0
@@ -155,9 +154,9 @@ def grow(graph: Backward, growth: Growth, stretch: int, patience: int) -> None:
             for index in range(sets[s, SIZE], np.int64(size) if roles & SEED else 0):
                 node = np.uint32(queue[s, index])
                 if role[node] & SEED and accepts(graph, growth, s, node):
-                    if not sets[s, HITS]:
-                        sets[s, MET_DEPTH] = sets[s, DEPTH] if index else 0
-                    sets[s, HITS] += 1 if role[node] & POOL else 2
+                    sets[s, MET], sets[s, MET_DEPTH] = 1, sets[s, DEPTH] if index else 0
+                    break
+            sets[s, WORK] += sets[s, FOUND]
             sets[s, SIZE], sets[s, FOUND] = size, 0
             sets[s, ROLES] |= roles
             if deadline >= 0:
@@ -165,10 +164,7 @@ def grow(graph: Backward, growth: Growth, stretch: int, patience: int) -> None:
                     sets[s, DEPTH], sets[s, LEVEL_END] = sets[s, DEPTH] + 1, size
                 if sets[s, DEPTH] > deadline:
                     sets[s, HEAD] = size
-            if sets[s, HITS] and not sets[s, MET_AT]:
-                sets[s, MET_AT] = size
-            tired = sets[s, HITS] and max(stretch * sets[s, MET_AT], patience) <= sets[s, SIZE]
-            if tired or sets[s, HITS] > 1 or sets[s, HEAD] == sets[s, SIZE]:
+            if sets[s, MET] or sets[s, HEAD] == sets[s, SIZE] or sets[s, WORK] >= limit:
                 sets[s, STATUS], grown = GROWN, True
 
         for s in range(SETS):

@@ -7,14 +7,15 @@ Set number i is a pure function of (key, i), so it can be generated again anywhe
 
 import numpy as np
 
-from icm_spark.kernels.bits import STEP, mix
+from icm_spark.kernels.bits import STEP, bit_length, mix
 from icm_spark.kernels.graph import Array, Backward
 from icm_spark.kernels.growth import (
     GROWN,
     HEAD,
-    HITS,
     IDLE,
+    MET,
     MET_DEPTH,
+    NO_LIMIT,
     NUMBER,
     PLANE,
     POOL,
@@ -23,6 +24,7 @@ from icm_spark.kernels.growth import (
     SETS,
     SIZE,
     STATUS,
+    WORK,
     Growth,
     accepts,
     add_informers,
@@ -33,7 +35,11 @@ from icm_spark.kernels.growth import (
 )
 from icm_spark.kernels.jit import kernel, lean, prefetch
 
-_SET_COST = 4  # starting a set takes about as long as visiting this many nodes
+STOPPED, STOPPED_WORK, KEPT_WORK, BY_WORK = range(4)
+"""Places in a tally. tally[BY_WORK + b] counts the kept sets whose work has b binary digits."""
+TALLY_SIZE = BY_WORK + 64
+CROWD = 3
+"""A set that holds this many reference nodes is crowded."""
 
 
 @lean
@@ -44,52 +50,50 @@ def sample_sets(
     first: int,
     stop: int,
     informed_weight: float,
+    limit: int,
+    keep_cut: bool,
+    reference: Array,
+    tally: Array,
     counts: Array,
     members: Array,
-    stretch: int,
-    patience: int,
-    beside: Array,
-) -> tuple[int, int]:
-    """Generate sets first:stop. Returns how many meet a seed, and how much of `members` is used.
+) -> int:
+    """Generate sets first:stop. Returns how much of `members` is used, or -1 if it is too short.
 
-    Of the sets that meet no seed, counts[v] says how many hold v, and `members` lists the pool
-    nodes in each, a set's last one stored as ~v. If that outgrows `members`, the size is -1.
+    A set is stopped if it meets a SEED, or is cut short by `limit` and not `keep_cut`. The others
+    are kept. `members` lists the POOL nodes of each kept set, the last one stored as ~v.
 
-    A set that meets a seed grows on to `stretch` times its size then. If it is whole by that time,
-    beside[v] counts it for each of its nodes. With `patience`, a whole set that one CHOSEN node
-    alone meets is treated as if it met none.
+    counts[0, v] counts the kept sets that hold v, except for the crowded ones, which count in
+    counts[1, v]. The nodes that `reference` marks must be in the pool.
     """
     role, sets, queue = growth.role, growth.sets, growth.queue
-    met = used = 0
+    used = 0
     number, left = first, stop - first
     while True:
         for s in range(SETS):
             if sets[s, STATUS] == GROWN:
-                size, before, mark = sets[s, SIZE], used, mark_of(s)
+                size, before, mark, work = sets[s, SIZE], used, mark_of(s), sets[s, WORK]
+                kept = not sets[s, MET] and (keep_cut or sets[s, HEAD] == size)
+                hits = 0
                 for index in range(size):
-                    role[np.uint32(queue[s, index])] ^= mark
-                once = sets[s, HITS] == 1 and sets[s, HEAD] == size
-                dropped = sets[s, HITS] > 0 and not (once and patience > 0)
-                met += dropped
-                if stretch > 1 and once:
-                    for index in range(size):
-                        prefetch(beside, np.int64(queue[s, min(index + 24, size - 1)]))
-                        node = np.uint32(queue[s, index])
-                        beside[node] += accepts(graph, growth, s, node)
-                for index in range(0 if dropped else size):
-                    prefetch(counts, np.int64(queue[s, min(index + 24, size - 1)]))
                     node = np.uint32(queue[s, index])
-                    if not accepts(graph, growth, s, node):
-                        continue
-                    counts[node] += 1
-                    if role[node] & POOL and used >= 0:
-                        if used < len(members):
+                    role[node] ^= mark
+                    if kept and role[node] & POOL and accepts(graph, growth, s, node):
+                        hits += len(reference) and reference[node]
+                        if 0 <= used < len(members):
                             members[used] = node
                             used += 1
                         else:
                             used = -1
                 if used > before:
                     members[used - 1] = ~members[used - 1]
+                row = counts[np.int64(hits >= CROWD)]
+                for index in range(size if kept and len(row) else 0):
+                    prefetch(row, np.int64(queue[s, min(index + 24, size - 1)]))
+                    node = np.uint32(queue[s, index])
+                    row[node] += accepts(graph, growth, s, node)
+                tally[STOPPED] += not kept
+                tally[KEPT_WORK if kept else STOPPED_WORK] += work
+                tally[BY_WORK + bit_length(np.uint64(work))] += kept
                 sets[s, STATUS] = IDLE
                 left -= 1
             if sets[s, STATUS] == IDLE and number < stop:
@@ -99,8 +103,8 @@ def sample_sets(
                 if uniform(mix(growth.state[s])) <= informed_weight:
                     add_informers(graph, growth, s)
         if not left:
-            return met, used
-        grow(graph, growth, stretch, patience)
+            return used
+        grow(graph, growth, limit)
 
 
 @lean
@@ -110,11 +114,12 @@ def trace_sets(
     key: np.uint64,
     first: int,
     limit: int,
+    informed: bool,
     seeds: Array,
     step_of: Array,
     traces: Array,
     credit: Array,
-) -> tuple[int, int]:
+) -> tuple[int, int, int]:
     """Note in traces[i] how the root of set first + i is activated and covered.
 
     A trace is the root, for each plane the earliest step of a seed that is met, and for each plane
@@ -122,12 +127,13 @@ def trace_sets(
     role POOL, and those at which a set may stop SEED too. credit[plane, seed], unless it is empty,
     counts the sets that hold a seed, and those that hold no other.
 
-    A set grows from its root alone, and then from the root's in-neighbours too, so both planes
-    have the same coins. Returns the sets drawn and the nodes visited; none is begun past `limit`.
+    A set grows from its root alone. If `informed`, it then grows from the root's in-neighbours
+    too, so both planes have the same coins. No set is begun once the work has passed `limit`.
+    Returns the sets drawn, their work, and the part of it that the first plane took.
     """
     role, sets, queue = growth.role, growth.sets, growth.queue
     timed = graph.deadline >= 0
-    begun = done = visited = 0
+    begun = done = work = first_work = 0
     while True:
         for s in range(SETS):
             again = -1
@@ -144,28 +150,29 @@ def trace_sets(
                             credit[plane, seed, 0] += 1
                 if len(credit) and held == 1:
                     credit[plane, seed, 1] += 1
-                if sets[s, HITS]:
+                if sets[s, MET]:
                     trace[3 + plane] = sets[s, MET_DEPTH]
                 trace[2] = min(trace[1], trace[2])
-                if not (plane or timed or sets[s, HITS]):
+                first_work += 0 if plane else sets[s, WORK]
+                if informed and not (plane or timed or sets[s, MET]):
                     sets[s, PLANE] = 1
                     add_informers(graph, growth, s)
                     continue
                 for index in range(size):
                     role[np.uint32(queue[s, index])] ^= mark
                 # By way of an informer, a node that the root has found may lie nearer.
-                again = sets[s, NUMBER] if timed and not plane else -1
+                again = sets[s, NUMBER] if informed and timed and not plane else -1
                 sets[s, STATUS], sets[s, PLANE] = IDLE, again >= 0
-                visited += size + _SET_COST
+                work += sets[s, WORK]
                 done += again < 0
-            if again >= 0 or (sets[s, STATUS] == IDLE and begun < len(traces) and visited <= limit):
+            if again >= 0 or (sets[s, STATUS] == IDLE and begun < len(traces) and work <= limit):
                 begin(graph, growth, s, key, first + begun if again < 0 else again)
                 begun += again < 0
                 if again >= 0:
                     add_informers(graph, growth, s)
         if done == begun:
-            return begun, visited
-        grow(graph, growth, np.int64(1), np.int64(0))
+            return begun, work, first_work
+        grow(graph, growth, NO_LIMIT)
 
 
 @kernel
@@ -184,8 +191,12 @@ def index_sets(members: Array, start: Array) -> Array:
 
 
 @kernel
-def cover_sets(members: Array, offsets: Array, covered: Array, counts: Array) -> None:
-    """Mark the sets at `offsets` as covered, and take the new ones out of their nodes' counts."""
+def cover_sets(members: Array, offsets: Array, covered: Array, counts: Array) -> int:
+    """Mark the sets at `offsets` as covered, and take the new ones out of their nodes' counts.
+
+    Returns how many memberships those had.
+    """
+    removed = 0
     for offset in offsets:
         if covered[offset]:
             continue
@@ -195,18 +206,5 @@ def cover_sets(members: Array, offsets: Array, covered: Array, counts: Array) ->
             counts[members[index]] -= 1
             index += 1
         counts[~members[index]] -= 1
-
-
-@kernel
-def drop_sets(members: Array, node: int) -> int:
-    """Move the sets that lack `node` to the front of `members`. Returns their length."""
-    kept = opening = 0
-    holds = False
-    for index in range(len(members)):
-        member = members[kept] = members[index]
-        kept += 1
-        holds |= (member == node) | (member == ~node)
-        if member < 0:
-            kept = opening = opening if holds else kept
-            holds = False
-    return kept
+        removed += index + 1 - offset
+    return removed

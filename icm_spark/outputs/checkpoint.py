@@ -61,6 +61,9 @@ class Checkpoint:
                 self._stages, self._newest = content["stages"], name
                 break
 
+    def stages(self) -> list[str]:
+        return list(self._stages)
+
     def load(self, stage: str) -> list[Pick]:
         """The picks saved for this stage of the run, in order."""
         return [Pick(node, gain) for node, gain in self._stages.get(stage, [])]

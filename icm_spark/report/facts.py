@@ -14,6 +14,14 @@ _SCORES = {
     "pagerank": "PageRank",
     "random": "Random score",
 }
+_CAUSES = {
+    "sampling": "Most of the gap is sampling error, so the seeds may well be better than that. "
+    "More sets narrow it: lower --epsilon, or raise or drop --samples.",
+    "bound": "Most of the gap lies between greedy's own seeds and the bound, which is loose where "
+    "many nodes are about equally good. It is no sign of poor seeds, and more sets would not "
+    "close it.",
+    "seeds": "Most of the gap is the seeds' own: greedy found better ones.",
+}
 
 
 class Loss(NamedTuple):
@@ -95,6 +103,8 @@ def verdict(summary: Summary) -> str:
         most = max(proof["ceiling"], (summary.get("estimate") or {}).get("coverage", 0))
         digit = 0.1 if most >= 10 else 0.01 if most >= 0.1 else most / 100 or 1
         text += f" {rivals} could reach more than {number(math.ceil(most / digit - 1e-6) * digit)}."
+    if proof.get("cause"):
+        text += f" {_CAUSES[proof['cause']]}"
     if proof.get("shortfall"):
         text += f" That is short of --min-ratio {options.get('min_ratio')}: {proof['shortfall']}."
     return text

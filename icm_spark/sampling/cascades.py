@@ -1,14 +1,18 @@
 """Fresh samples of what a list of seeds reaches, forwards or backwards. None chooses a seed."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from icm_spark.estimates import Moments
+from icm_spark.algorithms.estimation import ARC_WORK, Pilot
+from icm_spark.estimates import UNSEEN, Moments, Spans
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels.bits import LANES
 from icm_spark.kernels.graph import Array
+from icm_spark.kernels.growth import NO_LIMIT
 from icm_spark.sampling import measuring
 from icm_spark.sampling.sampler import Sampler
 from icm_spark.sampling.tasks import Loader, split
@@ -16,6 +20,8 @@ from icm_spark.sampling.tasks import Loader, split
 _PILOT_RUNS = 64
 _PILOT_RUN = 256
 _REVERSE = "reverse estimate"
+_STEP_WORK = 1000
+"""What a block of forward samples costs for each step, beside its arcs."""
 
 
 class FreshCascades:
@@ -25,7 +31,8 @@ class FreshCascades:
         self._sampler = sampler
         self._runner = sampler.runner
         self._steps = [np.array(step, np.int32) for step in steps]
-        self.nodes, self.edges, self.worth = sampler.nodes, sampler.edges, sampler.worth
+        self.edges, self.worth = sampler.edges, sampler.worth
+        self.block_work = self._fixed_work = float(_STEP_WORK * (len(steps) + 1))
 
     def forward(self, samples: range) -> list[Moments]:
         """`samples` starts at a whole block."""
@@ -33,44 +40,68 @@ class FreshCascades:
         blocks = range(samples.start // LANES, -(-samples.stop // LANES))
         description = f"estimate coverage on {len(samples):,} fresh samples"
         runs = [(run,) for run in self._sampler.runs(blocks, forward=True)]
-        products = self._runner.run(description, task, runs, 200 * len(self._steps)).total
-        return _from_products(products, self._sampler.worth_unit)
+        reply = self._runner.run(description, task, runs, 200 * len(self._steps))
+        self.block_work = self._fixed_work + ARC_WORK * int(reply.tally[0]) / len(blocks)
+        return _from_products(reply.total, self._sampler.worth_unit)
 
-    def reverse(self, sets: range, purpose: str = _REVERSE) -> list[Moments]:
+    def spans(self) -> list[Spans]:
+        task = partial(measuring.curve_spans, self._sampler.fresh(2), self._steps)
+        total = self._runner.run("find what the cascade could reach", task, [()], 0).total
+        return [Spans(*row) for row in (total * self._sampler.worth_unit).tolist()]
+
+    def reverse(self, sets: range, *, informed: bool = True) -> list[Moments]:
         description = f"estimate coverage on {len(sets):,} fresh reverse sets"
         hands = [[run] for run in self._sampler.runs(sets, forward=False)]
-        return self._curve(description, purpose, 1 << 62, hands)[0]
+        return self._curve(description, _REVERSE, informed, NO_LIMIT, hands)[0]
 
-    def pilot(self) -> tuple[list[Moments], int]:
-        """Fixed runs of sets, each cut short once it has cost its share of a pass over the arcs."""
-        runs = split(_PILOT_RUNS * _PILOT_RUN, _PILOT_RUNS)
-        tasks = min(self._runner.partitions, len(runs))
-        limit = max(self.edges // _PILOT_RUNS, 1 << 16)
-        hands = [runs[hand::tasks] for hand in range(tasks)]
-        return self._curve("size the estimate", "estimate pilot", limit, hands)
+    def pilot(self) -> Pilot:
+        asked = _pilot_runs(self._sampler)
+        curve, (drawn, work, active) = self._curve(
+            "size the estimate", "estimate pilot", True, *asked
+        )
+        return Pilot(curve[-1], work / drawn, active / drawn)
 
     def _curve(
-        self, description: str, purpose: str, limit: int, hands: list[list[range]]
-    ) -> tuple[list[Moments], int]:
+        self, description: str, purpose: str, informed: bool, limit: int, hands: list[list[range]]
+    ) -> tuple[list[Moments], list[int]]:
         sampling = self._sampler.sampling("sets", purpose, 0)
-        task = partial(measuring.curve_reverse, sampling, self._steps, limit)
-        arguments = [(hand,) for hand in hands]
-        total: Array = self._runner.run(description, task, arguments, 16 * len(self._steps)).total
-        drawn, visited = total[:, -1].tolist()
-        met = np.cumsum(total[:, :-1], axis=1).T.tolist()
-        return [_from_sets(self.worth, drawn, *each) for each in met], visited
+        task = partial(measuring.curve_reverse, sampling, self._steps, informed, limit)
+        reply = self._runner.run(description, task, [(h,) for h in hands], 16 * len(self._steps))
+        drawn, met = int(reply.tally[0]), np.cumsum(reply.total, axis=1).T.tolist()
+        curve = [_from_sets(self.worth, drawn, *each) for each in met]
+        if not informed:
+            none = [[0, 0, 0]] * 3
+            curve = [Moments(none, self.worth, active_only=(drawn, active)) for active, _ in met]
+        # Before the first seed nothing is random.
+        first = next((i for i, step in enumerate(self._steps) if len(step)), len(curve))
+        curve[:first] = [replace(point, spans=Spans()) for point in curve[:first]]
+        return curve, reply.tally.tolist()
+
+
+def _pilot_runs(sampler: Sampler) -> tuple[int, list[list[range]]]:
+    """Fixed runs of sets for each task, and a limit on each run: its share of the arcs."""
+    runs = split(_PILOT_RUNS * _PILOT_RUN, _PILOT_RUNS)
+    tasks = min(sampler.runner.partitions, len(runs))
+    return max(sampler.edges // _PILOT_RUNS, 1 << 16), [runs[hand::tasks] for hand in range(tasks)]
 
 
 class Breakdown:
     """One seed set's cascade by step, group or seed, on the first of the estimate's samples."""
 
     def __init__(
-        self, sampler: Sampler, given: Sequence[int], seeds: Sequence[int], samples: int, kind: str
+        self,
+        sampler: Sampler,
+        given: Sequence[int],
+        seeds: Sequence[int],
+        samples: int,
+        kind: str,
+        spans: Spans | None = None,
     ) -> None:
-        """`kind` is `forward` or `reverse`."""
+        """`kind` is `forward` or `reverse`. The `spans` of forward samples bound their errors."""
         self._sampler, self._samples, self._forward = sampler, samples, kind == "forward"
         self._given, self._seeds = np.array(given, np.int32), np.array(seeds, np.int32)
         self._everyone = np.concatenate((self._given, self._seeds))
+        self._spans = spans or Spans()
 
     def timeline(self, last: int) -> list[Moments]:
         """The cascade by each step, up to `last` or to the last that changes anything."""
@@ -80,24 +111,60 @@ class Breakdown:
             total = np.cumsum(total, axis=1).T
         total = total[: 1 + int(np.argmax([np.array_equal(row, total[-1]) for row in total]))]
         if self._forward:
-            return _from_products(total, self._sampler.worth_unit)
+            found = _from_products(total, self._sampler.worth_unit)
+            return [replace(point, spans=self._spans) for point in found]
         return [_from_sets(self._sampler.worth, self._samples, *met) for met in total.tolist()]
 
-    def groups(self, group_of: Loader, sizes: Sequence[int]) -> list[Moments]:
-        """The cascade among each group's members. Reverse sets must start at members alone."""
+    def groups(self, group_of: Loader, sizes: Sequence[int], *, random: bool) -> list[Moments]:
+        """The cascade among each group's members. Reverse sets must start at members alone.
+
+        If forward samples are `random`, an unseen one might have reached a whole group.
+        """
         task = measuring.groups_forward if self._forward else measuring.groups_reverse
         total = self._total("count groups", len(sizes), task, self._everyone, group_of, len(sizes))
         if self._forward:
-            return _from_products(total, 1.0)
+            pairs = zip(_from_products(total, 1.0), sizes, strict=True)
+            return [replace(each, spans=Spans(*[size * random] * 2)) for each, size in pairs]
         return [_from_sets(size, *met) for met, size in zip(total.T.tolist(), sizes, strict=True)]
 
-    def credit(self, informed_weight: float) -> Array:
-        """For each seed, its W alone, and the W that the others would lack without it."""
-        task = measuring.credit_forward if self._forward else measuring.credit_reverse
-        total = self._total("explain the seeds", len(self._seeds), task, self._given, self._seeds)
-        unit = self._sampler.worth_unit if self._forward else self._sampler.worth
-        active, covered = total / self._samples * unit
-        return (1 - informed_weight) * active + informed_weight * covered
+    def credit(self, informed_weight: float, work_cap: float = math.inf) -> tuple[Array, Array]:
+        """For each seed, its W alone and the W that the others would lack; and their errors.
+
+        Reverse sets must be whole for this, so there are no more of them than `work_cap` allows.
+        """
+        if self._forward:
+            asked = measuring.credit_forward, self._given, self._seeds
+            products = self._total("explain the seeds", 2 * len(self._seeds), *asked)
+            samples, unit, spans = self._samples, self._sampler.worth_unit, self._spans
+            found = _from_products(products, unit)
+            sums = [(each.products[0][1], sum(each.products[0][1:])) for each in found]
+            total = np.array(sums).T.reshape(2, -1, 2)
+            errors = np.array([each.estimate(informed_weight).stderr for each in found])
+        else:
+            total, samples = self._credit_by_sets(informed_weight > 0, work_cap)
+            unit, spans = self._sampler.worth, Spans(self._sampler.worth, self._sampler.worth)
+            # The two planes are counted apart, and the sum of their errors bounds the true one.
+            each = np.sqrt(total * (1 - total / samples)) / samples * unit
+            errors = (1 - informed_weight) * each[0] + informed_weight * each[1]
+        active, covered = total / samples * unit
+        floor = UNSEEN * spans.at(informed_weight) / samples
+        means = (1 - informed_weight) * active + informed_weight * covered
+        return means, np.maximum(errors.reshape(-1, 2), floor)
+
+    def _credit_by_sets(self, informed: bool, work_cap: float) -> tuple[Array, int]:
+        sampler, samples = self._sampler, self._samples
+
+        def run(description: str, purpose: str, limit: int, hands: list[list[range]]) -> Reply:
+            asked = sampler.sampling("sets", purpose, 0), self._given, self._seeds, informed, limit
+            task, size = partial(measuring.credit_reverse, *asked), 32 * len(self._seeds)
+            return sampler.runner.run(description, task, [(hand,) for hand in hands], size)
+
+        if samples * sampler.edges > work_cap:
+            tally = run("size the explanation", "estimate pilot", *_pilot_runs(sampler)).tally
+            samples = min(samples, math.ceil(work_cap * tally[0] / tally[1]))
+        hands = [[run] for run in sampler.runs(range(samples), forward=False)]
+        description = f"explain the seeds on {samples:,} fresh samples"
+        return run(description, _REVERSE, NO_LIMIT, hands).total, samples
 
     def _total(self, work: str, rows: int, task: Callable[..., Reply], *asked: object) -> Array:
         sampler, samples = self._sampler, self._samples
@@ -120,4 +187,5 @@ def _from_products(products: Array, unit: float) -> list[Moments]:
 def _from_sets(worth: float, drawn: int, active: int, covered: int) -> Moments:
     """A set's root is active or informed, never both, and stands for all that it was drawn from."""
     seen = covered - active
-    return Moments([[drawn, active, seen], [active, active, 0], [seen, 0, seen]], worth)
+    products = [[drawn, active, seen], [active, active, 0], [seen, 0, seen]]
+    return Moments(products, worth, Spans(worth, worth))

@@ -11,7 +11,7 @@ import numpy as np
 from icm_spark.execution.progress import ticks
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels import cascade, growth, reverse
-from icm_spark.kernels.bits import LANES
+from icm_spark.kernels.bits import LANES, subkey
 from icm_spark.kernels.graph import Array, Backward, Forward
 from icm_spark.sampling import blocks
 from icm_spark.sampling.tasks import Loader, Sampling
@@ -24,13 +24,21 @@ _NO_CREDIT = np.empty((0, 0, 2), np.int64)
 
 
 def _fresh(
-    sampling: Sampling, numbers: range
+    sampling: Sampling, numbers: range, seeds: Array, tally: Array | None = None
 ) -> Iterator[tuple[Forward, cascade.Block, cascade.Search]]:
+    """Each block in turn, for a cascade of the `seeds`. `tally` counts the arcs that are drawn."""
     blocks.drop(sampling.scratch)
     graph: Forward = sampling.load()
     search = cascade.new_search(graph)
+    block = cascade.new_block(graph, sampling.key, numbers.start, sampling.samples)
     for number in ticks.over(numbers):
-        yield graph, cascade.new_block(graph, sampling.key, number, sampling.samples), search
+        if (number + 1) * LANES > sampling.samples and number > numbers.start:
+            block = cascade.new_block(graph, sampling.key, number, sampling.samples)
+        block.key[0] = subkey(np.uint64(sampling.key), number)
+        yield graph, block, search
+        arcs = cascade.reset(graph, block, search.queue, seeds)
+        if tally is not None:
+            tally += arcs
 
 
 def _products(totals: Array, block: cascade.Block) -> Array:
@@ -43,22 +51,42 @@ def _products(totals: Array, block: cascade.Block) -> Array:
 
 
 def curve_forward(sampling: Sampling, steps: Sequence[Array], numbers: range) -> Reply:
-    """A row for the cascade after each step's seeds."""
-    total = np.zeros((len(steps), 5, 5), np.int64)
-    for graph, block, search in _fresh(sampling, numbers):
-        added = [cascade.add_seeds(graph, block, search, seeds) for seeds in steps]
-        total += _products(np.cumsum(added, axis=0), block)
-    return Reply(total)
+    """A row for the cascade after each step's seeds. The tally is the arcs that were drawn."""
+    total, arcs = np.zeros((len(steps), 5, 5), np.int64), np.zeros(1, np.int64)
+    for graph, block, search in _fresh(sampling, numbers, np.concatenate(steps), arcs):
+        total += _products(_curve(graph, block, search, steps), block)
+    return Reply(total, tally=arcs)
+
+
+def curve_spans(sampling: Sampling, steps: Sequence[Array]) -> Reply:
+    """The most worth that can be (active, covered) less the least, as [step, plane]."""
+    blocks.drop(sampling.scratch)
+    graph: Forward = sampling.load()
+    worth = _curve(graph, cascade.extreme_block(graph), cascade.new_search(graph), steps)
+    return Reply(worth[:, :, 1] - worth[:, :, 0])
+
+
+def _curve(
+    graph: Forward, block: cascade.Block, search: cascade.Search, steps: Sequence[Array]
+) -> Array:
+    added = np.zeros((len(steps), 2, LANES), np.int64)
+    for step, seeds in enumerate(steps):
+        if len(seeds):
+            added[step] = cascade.add_seeds(graph, block, search, seeds)
+    return added.cumsum(axis=0)
 
 
 def timeline_forward(sampling: Sampling, seeds: Array, last: int, numbers: range) -> Reply:
     """A row for each step of the cascade, up to `last`."""
     total = np.zeros((last + 1, 5, 5), np.int64)
-    for graph, block, search in _fresh(sampling, numbers):
+    for graph, block, search in _fresh(sampling, numbers, seeds):
         added = np.zeros((last + 1, 2, LANES), np.int64)
         found = cascade.explore(graph._replace(deadline=last), block, search, seeds, True, added)
         search.reached[found[0]] = search.seen[found[1]] = 0
-        total += _products(np.cumsum(added, axis=0), block)
+        steps = 1 + np.flatnonzero(added.any(axis=(1, 2))).max(initial=0)
+        products = _products(added[:steps].cumsum(axis=0), block)
+        total[:steps] += products
+        total[steps:] += products[-1]
     return Reply(total)
 
 
@@ -67,7 +95,7 @@ def groups_forward(
 ) -> Reply:
     """A row for each group, in which every member counts 1."""
     total, labels = np.zeros((groups, 5, 5), np.int64), group_of.load()
-    for graph, block, search in _fresh(sampling, numbers):
+    for graph, block, search in _fresh(sampling, numbers, seeds):
         members = np.zeros((groups, 2, LANES), np.int64)
         found = cascade.explore(graph, block, search, seeds)
         for plane, masks in enumerate((search.reached, search.seen)):
@@ -78,33 +106,38 @@ def groups_forward(
 
 
 def credit_forward(sampling: Sampling, given: Array, seeds: Array, numbers: range) -> Reply:
-    """The worth that each seed reaches, and that no other does, as [plane, seed, 2]."""
-    total = np.zeros((2, len(seeds), 2), np.int64)
-    for graph, block, search in _fresh(sampling, numbers):
-        once, twice = np.zeros((2, 2, len(block.active)), np.uint64)
+    """Two rows for each seed: the worth that it reaches, and the worth that no other seed does."""
+    total = np.zeros((2 * len(seeds), 5, 5), np.int64)
+    once, twice = np.zeros((2, 2, len(sampling.load().start) - 1), np.uint64)
+    for graph, block, search in _fresh(sampling, numbers, np.concatenate((given, seeds))):
+        worth, touched = np.zeros((len(seeds) + 2, 2, 2, LANES), np.int64), []
         alone = block._replace(sooner=block.sooner[:0])
         for place, some in enumerate([*seeds[:, None], given, given]):
             found = cascade.explore(graph, alone, search, some)
+            touched.append(found[1][once[1, found[1]] == 0])
             for plane, masks in enumerate((search.reached, search.seen)):
                 nodes = found[plane]
                 twice[plane, nodes] |= once[plane, nodes] & masks[nodes]
                 once[plane, nodes] |= masks[nodes]
-            worth = cascade.settle(graph, alone, search, *found).sum(axis=1)
-            total[:, place : place + 1, 0] += worth[:, None]
+            worth[place, 0] = cascade.settle(graph, alone, search, *found)
             block.active[found[0]] = block.covered[found[1]] = 0
         shared = block._replace(active=twice[0], covered=twice[1])
         for place, some in enumerate(seeds[:, None]):
-            total[:, place, 1] += cascade.add_seeds(graph, shared, search, some).sum(axis=1)
+            worth[place, 1] = cascade.add_seeds(graph, shared, search, some)
+        total += _products(worth[: len(seeds)].reshape(-1, 2, LANES), block)
+        nodes = np.concatenate(touched)
+        once[:, nodes] = twice[:, nodes] = 0
     return Reply(total)
 
 
 def reach_forward(sampling: Sampling, seeds: Array, numbers: range) -> Array:
     """In how many samples each node is (active, informed), as [plane, node]."""
     times = np.zeros((2, len(sampling.load().start) - 1), np.int64)
-    for graph, block, search in _fresh(sampling, numbers):
-        cascade.add_seeds(graph, block, search, seeds)
-        cascade.count_bits(block.active & block.key[1], times[0])
-        cascade.count_bits(block.covered & ~block.active, times[1])
+    for graph, block, search in _fresh(sampling, numbers, seeds):
+        reached, seen = cascade.explore(graph, block, search, seeds)
+        cascade.count_samples(search.reached, reached, times[0])
+        cascade.count_samples(search.seen, seen, times[1])
+    times[1] -= times[0]
     return times
 
 
@@ -112,7 +145,13 @@ class _Tracer:
     """Draws the traces of `reverse.trace_sets`, where `_NEVER` stands for what is not found."""
 
     def __init__(
-        self, sampling: Sampling, steps: Sequence[Array], *, whole: bool = False, **changes: int
+        self,
+        sampling: Sampling,
+        steps: Sequence[Array],
+        *,
+        whole: bool = False,
+        informed: bool = True,
+        **changes: int,
     ) -> None:
         """A set stops at a seed of the earliest step, unless it is wanted `whole`."""
         blocks.drop(sampling.scratch)
@@ -126,41 +165,41 @@ class _Tracer:
             role[self.seeds[self._step_of == self._step_of.min(initial=len(steps))]] |= growth.SEED
         self._growth = growth.new_growth(self._graph, role)
         self.credit = np.zeros((2, len(self.seeds), 2), np.int64) if whole else _NO_CREDIT
-        self.visited = 0
+        self._informed = informed
+        self.tally = np.zeros(3, np.int64)
+        """The sets drawn, their work, and the part of it that the first plane took."""
 
     def traces(self, sets: range, limit: int = _NEVER) -> Iterator[Array]:
         for first in ticks.over(sets[::_TRACES]):
             traces = np.full((min(_TRACES, sets.stop - first), 5), _NEVER)
-            asked = self._key, first, limit, self.seeds, self._step_of, traces, self.credit
-            drawn, visited = reverse.trace_sets(self._graph, self._growth, *asked)
-            self.visited += visited
-            yield traces[:drawn]
+            which = self._key, first, limit, self._informed, self.seeds, self._step_of
+            tally = reverse.trace_sets(self._graph, self._growth, *which, traces, self.credit)
+            self.tally += tally
+            yield traces[: tally[0]]
 
 
-def _tally(found: Array, size: int) -> Array:
+def _count_below(found: Array, size: int) -> Array:
     """How often each number below `size` stands in each of two columns."""
     return np.stack([np.bincount(column[column < size], minlength=size) for column in found.T])
 
 
 def curve_reverse(
-    sampling: Sampling, steps: Sequence[Array], limit: int, runs: list[range]
+    sampling: Sampling, steps: Sequence[Array], informed: bool, limit: int, runs: list[range]
 ) -> Reply:
     """How many sets' roots each step first makes (active, covered), as [plane, step].
 
-    A last column holds the sets drawn and the nodes visited. A run ends after `limit` visits.
+    A run ends once its work has passed `limit`. The tally is the tracer's.
     """
-    tracer, total = _Tracer(sampling, steps), np.zeros((2, len(steps) + 1), np.int64)
+    tracer, total = _Tracer(sampling, steps, informed=informed), np.zeros((2, len(steps)), np.int64)
     for traces in (traces for run in ticks.over(runs) for traces in tracer.traces(run, limit)):
-        total[:, :-1] += _tally(traces[:, 1:3], len(steps))
-        total[0, -1] += len(traces)
-    total[1, -1] = tracer.visited
-    return Reply(total)
+        total += _count_below(traces[:, 1:3], len(steps))
+    return Reply(total, tally=tracer.tally)
 
 
 def timeline_reverse(sampling: Sampling, seeds: Array, last: int, sets: range) -> Reply:
     """How many sets' roots become (active, covered) at each step, as [plane, step]."""
     found = _Tracer(sampling, [seeds], deadline=last).traces(sets)
-    return Reply(np.sum([_tally(traces[:, 3:], last + 1) for traces in found], axis=0))
+    return Reply(np.sum([_count_below(traces[:, 3:], last + 1) for traces in found], axis=0))
 
 
 def groups_reverse(
@@ -174,9 +213,12 @@ def groups_reverse(
     return Reply(total)
 
 
-def credit_reverse(sampling: Sampling, given: Array, seeds: Array, sets: range) -> Reply:
+def credit_reverse(
+    sampling: Sampling, given: Array, seeds: Array, informed: bool, limit: int, runs: list[range]
+) -> Reply:
     """How many sets hold each seed, and hold no other, as [plane, seed, 2]."""
-    tracer = _Tracer(sampling, [given, seeds], whole=True)
-    for _ in tracer.traces(sets):
-        pass
-    return Reply(tracer.credit[:, np.searchsorted(tracer.seeds, seeds)])
+    tracer = _Tracer(sampling, [given, seeds], whole=True, informed=informed)
+    for run in ticks.over(runs):
+        for _ in tracer.traces(run, limit):
+            pass
+    return Reply(tracer.credit[:, np.searchsorted(tracer.seeds, seeds)], tally=tracer.tally)

@@ -9,19 +9,18 @@ from typing import Any, Protocol
 import numpy as np
 
 from icm_spark import limits
-from icm_spark.algorithms.set_gains import Scan
+from icm_spark.algorithms.sets import Request, Scan
 from icm_spark.execution.cluster import WORKER_BYTES
 from icm_spark.execution.wire import Reply
+from icm_spark.kernels import reverse
 from icm_spark.kernels.bits import LANES, stream_key
 from icm_spark.kernels.graph import Array
 from icm_spark.sampling import tasks
 from icm_spark.sampling.blocks import Blocks
-from icm_spark.sampling.tasks import Loader, Meeting, Sampling, split
+from icm_spark.sampling.tasks import Loader, Sampling, split
 from icm_spark.staging.scratch import Scratch
 
 _BYTES_PER_MEMBERSHIP = 16  # the set, its index entry, a flag, and the copy in transit
-_STRETCH = 3
-_PATIENCE = 1000
 _WAVE_ARCS = 1 << 28  # a task takes a few seconds for blocks with so many arcs, or for so many sets
 _WAVE_SETS = 1 << 21
 
@@ -136,40 +135,30 @@ class ReverseSets:
         self._sampling = sampler.sampling("sets", purpose, size)
         self._purpose = purpose
         self._informed_weight = float(informed_weight)
-        self.nodes = sampler.nodes
+        self.nodes, self.edges = sampler.nodes, sampler.edges
         self.size = size
         self.unit = sampler.worth / size
         self.capacity = min(memory // _BYTES_PER_MEMBERSHIP, 2**31 - 1)
 
-    def scan(self, seeds: Sequence[int], pool: Array | None) -> Scan:
-        return self._scan(self.size, Meeting(_nodes(seeds)), pool)[0]
-
-    def glance(self, sets: int) -> Array:
-        return self._scan(sets, Meeting(_nodes([])), _nodes([]))[0].counts
-
-    def challenge(self, favourite: int, pool: Array | None) -> tuple[Scan, Array]:
-        return self._scan(self.size, Meeting(_nodes([]), _nodes([favourite]), _STRETCH), pool)
-
-    def near(
-        self, given: Sequence[int], chosen: Sequence[int], pool: Array | None, room: int | None
-    ) -> Scan:
-        meeting = Meeting(_nodes(given), _nodes(chosen), patience=_PATIENCE)
-        return self._scan(self.size, meeting, pool, room)[0]
-
-    def _scan(
-        self, size: int, meeting: Meeting, pool: Array | None, room: int | None = None
-    ) -> tuple[Scan, Array]:
-        """Each task may send `room` memberships, or else its share of the capacity."""
-        runner = self._sampler.runner
-        runs = self._sampler.runs(range(size), forward=False)
-        share = room or (self.capacity // len(runs) if pool is None or len(pool) else 0)
-        asked = self._informed_weight, meeting, pool, share
-        task = partial(tasks.sets_task, self._sampling, *asked)
-        description = f"{size:,} reverse-reachable sets ({self._purpose})"
-        total, rows = runner.run(description, task, [(run,) for run in runs], 4 * self.nodes)
-        met, overflowed = total[:2]
-        counts, beside = np.split(total[2:], [self.nodes])
-        return Scan(int(met), counts, None if overflowed else rows), beside
+    def scan(self, request: Request, room: int | None = None) -> Scan:
+        runs = self._sampler.runs(range(self.size), forward=False)
+        share = room or self.capacity * 5 // 4 // len(runs)  # tasks do not fill theirs equally
+        task = partial(tasks.sets_task, self._sampling, self._informed_weight, request, share)
+        counts, members, tally = self._sampler.runner.run(
+            f"{self.size:,} reverse-reachable sets ({self._purpose})",
+            task,
+            [(run,) for run in runs],
+            4 * self.nodes * request.counted * (1 + bool(request.reference)),
+        )
+        return Scan(
+            stopped=int(tally[reverse.STOPPED]),
+            counts=counts.sum(axis=0, dtype=np.int32) if request.reference else counts[0],
+            uncrowded=counts[0],
+            members=None if tally[-1] else members,
+            stopped_work=int(tally[reverse.STOPPED_WORK]),
+            kept_work=int(tally[reverse.KEPT_WORK]),
+            by_work=tally[reverse.BY_WORK : -1],
+        )
 
 
 def _nodes(nodes: Sequence[int]) -> Array:

@@ -6,11 +6,12 @@ twice, or on a new worker. The cache only saves time.
 
 import itertools
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from icm_spark import limits
+from icm_spark.algorithms.sets import Request
 from icm_spark.execution.progress import ticks
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels import bounds, cascade, gains, growth, reverse
@@ -45,10 +46,14 @@ class Sampling:
     scratch: Scratch
 
     def load(self) -> Any:
-        limits.require_memory(
-            self.needed_bytes, limits.machine_bytes(), "an executor", limits.MORE_EXECUTOR
-        )
+        check_memory(self.needed_bytes)
         return self.graph.load()
+
+
+def check_memory(needed: int) -> Reply:
+    """Refuse work that this executor's machine or container cannot hold."""
+    limits.require_memory(needed, limits.machine_bytes(), "an executor", limits.MORE_EXECUTOR)
+    return Reply(np.zeros(1))
 
 
 def gains_task(
@@ -101,45 +106,29 @@ def bounds_task(
     return Reply(total)
 
 
-class Meeting(NamedTuple):
-    """The nodes that sets meet, and how long they then grow on, as `sample_sets` has it."""
-
-    seeds: Array
-    chosen: Array = np.empty(0, np.int32)
-    stretch: int = 1
-    patience: int = 0
-
-
 def sets_task(
-    sampling: Sampling,
-    informed_weight: float,
-    meeting: Meeting,
-    pool: Array | None,
-    capacity: int,
-    numbers: range,
+    sampling: Sampling, informed_weight: float, request: Request, room: int, numbers: range
 ) -> Reply:
-    """Some reverse-reachable sets. The total is (met, overflowed), then each node's count.
+    """Some reverse-reachable sets: the counts, members and tally of `reverse.sample_sets`.
 
-    If the sets stretch, the counts `beside` of `sample_sets` follow.
+    The tally ends with 1 if the members outgrew their `room`, and none are sent.
     """
-    seeds, chosen, stretch, patience = meeting
     graph: Backward = sampling.load()
     nodes = len(graph.start) - 1
     role = np.zeros(nodes, np.uint8)
-    role[slice(None) if pool is None else pool] = growth.POOL
-    role[seeds], role[chosen] = growth.SEED, growth.CHOSEN
-    total = np.zeros(2 + nodes * (1 + (stretch > 1)), np.int32)
-    counts, beside = total[2 : 2 + nodes], total[2 + nodes :]
-    members, growing = np.empty(capacity, np.int32), growth.new_growth(graph, role)
-    used = 0
+    role[slice(None) if request.pool is None else request.pool] = growth.POOL
+    role[list(request.stops)] = growth.SEED
+    reference = np.zeros(nodes if request.reference else 0, np.bool_)
+    reference[list(request.reference)] = True
+    counts = np.zeros((1 + bool(request.reference), nodes if request.counted else 0), np.int32)
+    members, tally = np.empty(room, np.int32), np.zeros(reverse.TALLY_SIZE + 1, np.int64)
+    growing, used = growth.new_growth(graph, role), 0
     for run in ticks.over(split(len(numbers), min(len(numbers) >> 8, _PARTS) or 1)):
         some = numbers[run.start : run.stop]
         which = np.uint64(sampling.key), some.start, some.stop, informed_weight
-        room = members[capacity if total[1] else used :]
-        met, more = reverse.sample_sets(
-            graph, growing, *which, counts, room, stretch, patience, beside
-        )
-        total[0] += met
-        total[1] |= more < 0
+        how = request.limit, request.keep_cut, reference
+        free = members[room if tally[-1] else used :]
+        more = reverse.sample_sets(graph, growing, *which, *how, tally, counts, free)
+        tally[-1] |= more < 0
         used += more
-    return Reply(total, members[: 0 if total[1] else used])
+    return Reply(counts, members[: 0 if tally[-1] else used], tally)

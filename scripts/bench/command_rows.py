@@ -7,7 +7,7 @@ from pathlib import Path
 from bench.graphs import power_law
 from bench.process import Finished, run_python
 from bench.scale_rows import select
-from bench.setting import NAMES, SLASHDOT, TWITTER, WIKI, K, Line, Selection, Setting, faster
+from bench.setting import LAST, NAMES, SLASHDOT, TWITTER, WIKI, K, Line, Selection, Setting, faster
 from icm_spark import limits
 
 
@@ -35,28 +35,17 @@ def cold(setting: Setting) -> Iterator[Line]:
             return run_python(*command, package=package, NUMBA_CACHE_DIR=empty, **bare)
 
     old = median(release)
-    for state, ours, theirs, target in (
-        ("cold", median(None), old, 2),
-        ("cold, no class archive", median(None, **bare), old, 2),
-        ("just after an install", installed(None), installed(release), 1.5),
+    for state, ours, theirs in (
+        ("cold", median(None), old),
+        ("just after an install", installed(None), installed(release)),
     ):
         assert all(ours.output[key] == theirs.output[key] for key in ("seeds", "estimate"))
-        work, beside = f"default `select`, wiki-Vote, {state}", f"0.1.0: {theirs}"
-        yield faster(work, str(ours), ours.seconds, beside, theirs.seconds, target)
+        work, beside = f"default `select`, wiki-Vote, {state}", f"{LAST}: {theirs}"
+        yield faster(work, str(ours), ours.seconds, beside, theirs.seconds, 0.8)
     for graph in (SLASHDOT, TWITTER):
         run = select("--edges", setting.path(graph), *["--reverse"] * (graph == TWITTER))
         ratio = f"certified {run.output['certificate']['ratio']:.3f}"
         yield Line(f"default `select`, {NAMES[graph]}, cold", str(run), result=ratio)
-
-
-def celf_release(setting: Setting) -> Iterator[Line]:
-    """warm celf on Slashdot at λ = 1, beside the release"""
-    jobs = [(SLASHDOT, {"algorithm": "celf", "model": m, "eval_samples": 0}) for m in ("ic", "lt")]
-    for new, old in zip(setting.warm(jobs), setting.warm(jobs, setting.release()), strict=True):
-        assert new["seeds"] == old["seeds"]
-        ours, theirs = (f"{r['seconds']:.1f} s, {r['run']['spark_jobs']} jobs" for r in (new, old))
-        work = f"`celf`, Slashdot, {new['options']['model']}, λ = 1, warm"
-        yield faster(work, ours, new["seconds"], f"0.1.0: {theirs}", old["seconds"], 2)
 
 
 def executors(setting: Setting) -> Iterator[Line]:
@@ -96,17 +85,11 @@ def scale_degree(setting: Setting) -> Iterator[Line]:
 
 
 def scale_celf(setting: Setting) -> Iterator[Line]:
-    """celf on the smaller of them, and a worker's own memory beside the release's"""
+    """celf on the smaller of them, and a worker's own memory"""
     edges = power_law(setting.scratch, setting.scale_edges[0])
-    flags = "--edges", edges, "--algorithm=celf", "--eval-samples=0"
-    run, old = select(*flags), select(*flags, package=setting.release())
-    same = run.output["seeds"] == old.output["seeds"]
-    result = f"{old.seconds / run.seconds:.1f}× faster"
-    yield Line(_scale_work("celf", run), str(run), f"0.1.0: {old}", result, "the same seeds", same)
-    ours, theirs = (limits.size_text(each.worker_peak) for each in (run, old))
-    share = run.worker_peak / old.worker_peak
-    work = "its largest worker's own memory"
-    yield Line(work, ours, f"0.1.0: {theirs}", f"{share:.0%}", "half", share <= 0.5)
+    run = select("--edges", edges, "--algorithm=celf", "--eval-samples=0")
+    worker = f"its largest worker's own memory: {limits.size_text(run.worker_peak)}"
+    yield Line(_scale_work("celf", run), str(run), result=worker)
 
 
 def celf_large(setting: Setting) -> Iterator[Line]:
@@ -119,7 +102,6 @@ def celf_large(setting: Setting) -> Iterator[Line]:
 
 ROWS = {
     "cold": cold,
-    "celf-release": celf_release,
     "executors": executors,
     "scale-degree": scale_degree,
     "scale-celf": scale_celf,

@@ -17,6 +17,10 @@ MEMORY_CAP = min(18e9, 0.85 * psutil.virtual_memory().total)
 TIME_CAP = 3000
 
 
+class PastCap(RuntimeError):
+    """The command passed its cap on memory or time, and was ended."""
+
+
 class Finished(NamedTuple):
     output: Any
     """Its standard output, read as JSON."""
@@ -32,7 +36,9 @@ class Finished(NamedTuple):
         return f"{self.seconds:,.1f} s, {self.peak / 1e9:.2f} GB"
 
 
-def run_python(*arguments: object, package: Path | None = None, **variables: str) -> Finished:
+def run_python(
+    *arguments: object, package: Path | None = None, seconds: float = TIME_CAP, **variables: str
+) -> Finished:
     """`package` is a folder with another icm_spark in it."""
     command = [sys.executable, *map(str, arguments)]
     environment = {**os.environ, **variables, **({"PYTHONPATH": str(package)} if package else {})}
@@ -43,19 +49,19 @@ def run_python(*arguments: object, package: Path | None = None, **variables: str
         while child.poll() is None:
             looked = time.perf_counter()
             peaks = tuple(map(max, peaks, _memory(child.pid)))
-            if peaks[0] > MEMORY_CAP or looked - started > TIME_CAP:
+            if peaks[0] > MEMORY_CAP or looked - started > seconds:
                 child.terminate()
                 child.wait()
-                raise RuntimeError(f"{' '.join(command)} passed its cap on memory or time")
+                raise PastCap(f"{' '.join(command)} passed its cap on memory or time")
             with contextlib.suppress(subprocess.TimeoutExpired):  # looking must cost little
                 child.wait(max(_INTERVAL, 20 * (time.perf_counter() - looked)))
-        seconds = time.perf_counter() - started
+        took = time.perf_counter() - started
         out.seek(0)
         err.seek(0)
         if child.returncode:
             last_words = err.read()[-2000:].decode(errors="replace")
             raise RuntimeError(f"{' '.join(command)} ended with {child.returncode}:\n{last_words}")
-        return Finished(json.load(out), seconds, *peaks)
+        return Finished(json.load(out), took, *peaks)
 
 
 def _memory(pid: int) -> tuple[int, int, int]:

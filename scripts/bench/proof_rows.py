@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 
 from bench import peers
-from bench.graphs import Plain, power_law, read_plain
+from bench.graph_rows import FIVE_MILLION
+from bench.graphs import Plain, friendships, power_law, read_plain
 from bench.process import Finished
 from bench.scale_rows import FIFTY_MILLION, select
 from bench.setting import NAMES, SLASHDOT, TWITTER, WIKI, K, Line, Setting, faster
@@ -43,22 +44,6 @@ def certificates(setting: Setting) -> Iterator[Line]:
         )
 
 
-def certificate_cost(setting: Setting) -> Iterator[Line]:
-    """warm ris and its certificate, beside the release's, without the estimate"""
-    cases = [(graph, lam) for graph in NAMES for lam in (0, 1)]
-    asked = [{"algorithm": "ris", "informed_weight": lam, "eval_samples": 0} for _, lam in cases]
-    jobs = [(graph, options) for (graph, _), options in zip(cases, asked, strict=True)]
-    for (graph, lam), new, old in zip(
-        cases, setting.warm(jobs), setting.warm(jobs, setting.release()), strict=True
-    ):
-        ours, theirs = (
-            f"{r['seconds']:.1f} s, {r['certificate']['ratio']:.3f}" for r in (new, old)
-        )
-        ratio = new["seconds"] / old["seconds"]
-        work = f"`ris` and its certificate, {NAMES[graph]}, λ = {lam}, warm"
-        yield Line(work, ours, f"0.1.0: {theirs}", f"{ratio:.2f}× the time", "1.5×", ratio <= 1.5)
-
-
 def subsim(setting: Setting) -> Iterator[Line]:
     """ris at λ = 0 against SUBSIM on the real graphs, warm and cold; needs --subsim"""
     options = {"algorithm": "ris", "informed_weight": 0, "eval_samples": 0}
@@ -69,6 +54,15 @@ def subsim(setting: Setting) -> Iterator[Line]:
         cold = select("--edges", path, *flags, "--algorithm=ris", "--informed-weight=0")
         plain = read_plain(path, reverse=graph == TWITTER)
         yield from _race(setting, name, plain, 2_000, cold, warm["seconds"])
+
+
+def subsim_friendships(setting: Setting) -> Iterator[Line]:
+    """the same on 5 million rows of friendships; needs --subsim"""
+    edges = friendships(setting.scratch, FIVE_MILLION)
+    (warm,) = setting.warm([(str(edges), {"informed_weight": 0, "eval_samples": 0})])
+    setting.fill_caches()
+    cold = select("--edges", edges, "--informed-weight=0")
+    yield from _race(setting, "friendships", read_plain(edges), 2_000, cold, warm["seconds"])
 
 
 def subsim_large(setting: Setting) -> Iterator[Line]:
@@ -108,5 +102,4 @@ def _race(
 
 
 WARM = {"certificates": certificates}
-ROWS = {"certificate-cost": certificate_cost}
-SUBSIM = {"subsim": subsim, "subsim-50m": subsim_large}
+SUBSIM = {"subsim": subsim, "subsim-friendships": subsim_friendships, "subsim-50m": subsim_large}

@@ -7,16 +7,20 @@ from pathlib import Path
 import pandas as pd
 
 from bench.graphs import power_law
-from bench.process import Finished, run_python
-from bench.setting import NAMES, SLASHDOT, TWITTER, K, Line, Setting, faster
+from bench.process import TIME_CAP, Finished, run_python
+from bench.setting import LAST, NAMES, SLASHDOT, TWITTER, K, Line, Setting, faster
 
 FIFTY_MILLION = 50_000_000
 
 
 @cache
-def select(*flags: object, package: Path | None = None) -> Finished:
+def select(
+    *flags: object, k: int = K, package: Path | None = None, seconds: float = TIME_CAP
+) -> Finished:
     """The cold command, run once however many rows show it."""
-    return run_python("-m", "icm_spark", "select", "--json", "-k", K, *flags, package=package)
+    return run_python(
+        "-m", "icm_spark", "select", "--json", "-k", k, *flags, package=package, seconds=seconds
+    )
 
 
 def _default(setting: Setting, edges: int, *, text: bool = False) -> Finished:
@@ -24,11 +28,7 @@ def _default(setting: Setting, edges: int, *, text: bool = False) -> Finished:
     return select("--edges", power_law(setting.scratch, edges, text=text))
 
 
-def _prepare_seconds(run: Finished) -> float:
-    return run.output["run"]["seconds"]["prepare"]
-
-
-def _described(run: Finished) -> str:
+def described(run: Finished) -> str:
     phases, found = run.output["run"]["seconds"], run.output["estimate"]
     return (
         f"{run}; driver {run.driver_peak / 1e9:.2f} GB; prepare {phases['prepare']:.0f} s, select "
@@ -41,36 +41,27 @@ def _described(run: Finished) -> str:
 def fifty_million(setting: Setting) -> Iterator[Line]:
     """the default command on 50 million edges: from Parquet, with text ids, and prepared"""
     edges, ours = power_law(setting.scratch, FIFTY_MILLION), _default(setting, FIFTY_MILLION)
-    old = select("--edges", edges, "--algorithm=ris", "--eval-samples=0", package=setting.release())
-    beside = f"0.1.0, `ris` with no estimate: {old}"
-    mine, theirs = _prepare_seconds(ours), _prepare_seconds(old)
-    yield faster("preparing 50M edges", f"{mine:.1f} s", mine, f"0.1.0: {theirs:.1f} s", theirs, 4)
-    yield faster(
-        "default `select`, 50M edges", _described(ours), ours.seconds, beside, old.seconds, 3
-    )
-    same = ours.output["seeds"] == old.output["seeds"]
-    yield Line(
-        "its seeds and gains", "the same" if same else "others", "0.1.0", "", "the same", same
-    )
+    old = select("--edges", edges, package=setting.release())
+    work, beside = "default `select`, power law, 50M edges", f"{LAST}: {described(old)}"
+    yield faster(work, described(ours), ours.seconds, beside, old.seconds, 1)
     ratio = ours.output["certificate"]["ratio"]
     yield Line("its certificate", f"{ratio:.3f}", target="0.95", met=ratio >= 0.95)
     share = ours.output["run"]["seconds"]["timeline"] / ours.seconds
     yield Line("its timeline", f"{share:.1%} of the time", target="a tenth", met=share <= 0.1)
-    driver = [f"{run.driver_peak / 1e9:.2f} GB" for run in (ours, old)]
     met = ours.driver_peak <= 1.5e9
-    yield Line("its driver's Python", driver[0], f"0.1.0: {driver[1]}", "", "1.5 GB", met)
+    yield Line("its driver's Python", f"{ours.driver_peak / 1e9:.2f} GB", target="1.5 GB", met=met)
 
     text = _default(setting, FIFTY_MILLION, text=True)
     ratio = text.seconds / ours.seconds
     result = f"{ratio:.2f}× the time"
-    yield Line("the same with text ids", _described(text), "integer ids", result, "2×", ratio <= 2)
+    yield Line("the same with text ids", described(text), "integer ids", result, "2×", ratio <= 2)
 
     network = setting.scratch / "prepared"
     run_python(
         "-m", "icm_spark", "prepare", "--edges", edges, "--output", network, "--overwrite", "--json"
     )
     run = select("--network", network)
-    yield faster("the same, prepared", _described(run), run.seconds, beside, old.seconds, 10)
+    yield Line("the same, prepared", described(run))
 
     members = pd.read_parquet(edges / "0.parquet").dst.unique()
     groups = pd.DataFrame({"node": members, "group": members % 1000})
@@ -79,18 +70,18 @@ def fifty_million(setting: Setting) -> Iterator[Line]:
     run = select("--network", network, *terms, "--explain")
     phases = run.output["run"]["seconds"]
     result = f"groups {phases['groups']:.0f} s, explain {phases['explain']:.0f} s"
-    yield Line("the same with a deadline, acceptance and 1,000 groups", _described(run), "", result)
+    yield Line("the same with a deadline, acceptance and 1,000 groups", described(run), "", result)
 
 
 def warm_defaults(setting: Setting) -> Iterator[Line]:
-    """default options on Slashdot and Twitter, warm, beside the release's ris"""
+    """default options on Slashdot and Twitter, warm, beside the last release"""
     graphs = SLASHDOT, TWITTER
     ours = setting.warm([(graph, {}) for graph in graphs])
-    theirs = setting.warm([(graph, {"algorithm": "ris"}) for graph in graphs], setting.release())
+    theirs = setting.warm([(graph, {}) for graph in graphs], setting.release())
     for graph, *runs in zip(graphs, ours, theirs, strict=True):
         new, old = (run["seconds"] for run in runs)
-        work, beside = f"default `select`, {NAMES[graph]}, warm", f"0.1.0, `ris`: {old:.1f} s"
-        yield faster(work, f"{new:.1f} s", new, beside, old, 4)
+        work, beside = f"default `select`, {NAMES[graph]}, warm", f"{LAST}: {old:.1f} s"
+        yield faster(work, f"{new:.1f} s", new, beside, old, 1)
 
 
 def half_billion(setting: Setting) -> Iterator[Line]:
@@ -98,9 +89,7 @@ def half_billion(setting: Setting) -> Iterator[Line]:
     small, large = _default(setting, FIFTY_MILLION), _default(setting, 10 * FIFTY_MILLION)
     ratio = large.seconds / small.seconds
     beside, result = f"50M edges: {small}", f"{ratio:.1f}× the time"
-    yield Line(
-        "default `select`, 500M edges", _described(large), beside, result, "12×", ratio <= 12
-    )
+    yield Line("default `select`, 500M edges", described(large), beside, result, "12×", ratio <= 12)
 
 
 def billion(setting: Setting) -> Iterator[Line]:
@@ -108,7 +97,7 @@ def billion(setting: Setting) -> Iterator[Line]:
     run = _default(setting, 20 * FIFTY_MILLION)
     work = f"default `select`, {run.output['graph']['edges']:,} edges"
     yield Line(
-        work, _described(run), "", "", "16 GB, 30 minutes", run.peak <= 16e9 and run.seconds <= 1800
+        work, described(run), "", "", "16 GB, 30 minutes", run.peak <= 16e9 and run.seconds <= 1800
     )
 
 

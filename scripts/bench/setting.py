@@ -25,7 +25,7 @@ WIKI = "wiki-Vote.txt"
 SLASHDOT = "soc-Slashdot0902.txt.gz"
 TWITTER = "twitter_combined.txt.gz"
 NAMES = {WIKI: "wiki-Vote", SLASHDOT: "Slashdot", TWITTER: "Twitter"}
-RELEASE = "d30d48b"
+RELEASE, LAST = "26fc812", "0.2.0"
 CASCADE = "weighted-cascade"
 
 
@@ -95,7 +95,7 @@ class Setting:
     _selections: dict[tuple[Any, ...], Selection] = field(default_factory=dict)
 
     def path(self, graph: str) -> Path:
-        return (self.graphs / graph).resolve()
+        return (self.graphs / graph).resolve()  # an absolute `graph` stays as it is
 
     def network(self, graph: str, weights: str = CASCADE) -> Network:
         if (graph, weights) not in self._networks:
@@ -147,6 +147,11 @@ class Setting:
         ]
         return run_python("-m", "bench.warm", json.dumps(asked), package=package).output
 
+    def judge(self, edges: Path, baseline: list[int], cells: list[Any]) -> list[float]:
+        """What bench/judge.py says."""
+        (asked := self.scratch / "cells.json").write_text(json.dumps([str(edges), baseline, cells]))
+        return run_python("-m", "bench.judge", asked).output
+
     def release(self) -> Path:
         """The last release, out of this repository's history, with its kernels compiled."""
         folder = self.scratch / f"release-{RELEASE}"
@@ -172,9 +177,8 @@ class Setting:
     def _run_small(self, package: Path | None) -> None:
         for algorithm, text in (("celf", False), ("ris", False), (None, True)):
             edges = power_law(self.scratch, 200_000 if algorithm else 600_000, text=text)
-            if algorithm or not package:
-                flags = ["--edges", edges, *(["--algorithm", algorithm] if algorithm else [])]
-                run_python("-m", "icm_spark", "select", "-k", 9, "--json", *flags, package=package)
+            flags = ["--edges", edges, *(["--algorithm", algorithm] if algorithm else [])]
+            run_python("-m", "icm_spark", "select", "-k", 9, "--json", *flags, package=package)
 
     def stop_spark(self) -> None:
         if self._networks:

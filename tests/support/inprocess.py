@@ -41,7 +41,8 @@ class InProcess:
     def run(self, description, function, arguments, total_bytes):
         self.jobs.append(description)
         replies = [function(*item) for item in arguments]
-        return Reply(sum(r.total for r in replies), np.concatenate([r.rows for r in replies]))
+        totals, rows, tallies = zip(*replies, strict=True)
+        return Reply(sum(totals), np.concatenate(rows), sum(tallies))
 
 
 def arcs_of(nodes, edges):

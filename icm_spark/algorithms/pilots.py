@@ -1,0 +1,249 @@
+"""Small runs that plan the one pass over the selection's sets.
+
+Pilots have their own random stream, so a plan tells nothing about the sets that count, and no plan
+can make the certificate false. Each pilot is planned by the one before it.
+"""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from icm_spark import limits
+from icm_spark.algorithms.greedy import Gains, Pick, Rules, highest
+from icm_spark.algorithms.set_gains import LARGEST_POOL, SetIndex, mask_of
+from icm_spark.algorithms.sets import Problem, Request, Scan, Sets
+from icm_spark.kernels.graph import Array
+from icm_spark.kernels.growth import NO_LIMIT
+
+log = logging.getLogger("icm_spark")
+
+MEMBERSHIPS = 3 << 23
+"""What a pool is cut to. It is fixed, so that the driver's memory does not sway the answer."""
+_PILOT_MEMBERSHIPS = 1 << 22
+_CHEAP = 1 << 25
+"""Work that takes about as long as a few Spark jobs, and is not worth saving."""
+_GLANCE, _GLANCE_LIMIT = 1024, 1 << 12
+_SMALLEST_PILOT, _USUAL_PILOT = 256, 1 << 15
+_PLANS_FOR = 16
+"""A pilot can plan a pass of up to this many times its own size."""
+_EVIDENCE = 32
+"""A sentinel must have met this many of a pilot's sets."""
+_WORK_FOR_EPSILON = 2048
+"""A pass with this much work for each set that is met counts as a loss of ε."""
+_EARLY_BONUS = 0.03
+
+Choose = Callable[[Gains, Sequence[Pick]], list[Pick]]
+"""Picks seeds on some gains, starting with the sentinels."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How many sets to draw, where they stop, and whose memberships to keep."""
+
+    size: int
+    sentinels: list[Pick] = field(default_factory=list)
+    """The first seeds, chosen on a pilot. Sets stop there, and so do not run through a giant."""
+    pool: Array | None = None
+    reference: Sequence[int] = ()
+    limit: int = NO_LIMIT
+    stopped_by_given: float = 0.0
+    """The W of the given seeds, as a pilot saw it."""
+
+    def request(self, given: Sequence[int]) -> Request:
+        stops = [*given, *(pick.node for pick in self.sentinels)]
+        return Request(stops, self.pool, () if self.pool is None else self.reference, self.limit)
+
+
+def sets_to_meet(seeds: int, epsilon: float, delta: float) -> float:
+    """How many sets the seeds should meet for W to be known to about `epsilon` of itself.
+
+    The logarithm pays for the confidence. The root pays for choosing several seeds on the same
+    sets, each of which picks up some of their noise.
+    """
+    return (math.log(2 / delta) + math.sqrt(seeds)) / epsilon**2
+
+
+def plan_for(
+    problem: Problem, choose: Choose, size: int | None = None, known: Sequence[int] = ()
+) -> Plan:
+    """A plan for `size` sets, or else for as many as ε asks for and the cap on work allows.
+
+    `known` holds any nodes that `choose` is sure to pick.
+    """
+    graph = problem.draw("pilot", 1)
+    if size and size * graph.nodes <= _PILOT_MEMBERSHIPS:
+        return Plan(size)
+    plan, early = _first_pilot(problem, graph.nodes, min(size or _USUAL_PILOT, _USUAL_PILOT), known)
+    while True:
+        pilot = _Pilot(problem, plan, choose, early)
+        wanted = sets_to_meet(len(pilot.picks), problem.epsilon, problem.delta)
+        needed = size or min(math.ceil(plan.size * wanted / max(pilot.met, 1)), limits.MAX_SETS)
+        sentinels, spared = pilot.more_sentinels(needed)
+        cap = limits.work_cap(graph.edges, wanted)
+        final = size or max(min(needed, int(cap / pilot.work_per_set(spared, limited=True))), 1)
+        settled = spared < 0.5  # otherwise the counts are mostly of sets that will now be stopped
+        if settled and (final <= _PLANS_FOR * plan.size or pilot.is_ample(final)):
+            if final < needed / 2:
+                log.info("The sets are large, so %s are drawn, not %s", f"{final:,}", f"{needed:,}")
+            room = max(MEMBERSHIPS, 16 * wanted)
+            return replace(pilot.next_plan(final, sentinels, room), limit=pilot.limit)
+        cheap = int(_CHEAP / pilot.work_per_set(spared, limited=False))
+        useful = max(final * 4 // (3 * _PLANS_FOR), min(cheap, _USUAL_PILOT), plan.size)
+        grown = min(useful, max(8 * plan.size, cheap))
+        plan = pilot.next_plan(grown, sentinels, max(_PILOT_MEMBERSHIPS, wanted))
+
+
+def _first_pilot(
+    problem: Problem, nodes: int, size: int, known: Sequence[int]
+) -> tuple[Plan, Array | None]:
+    """A glance at some sets, cut short, shows how many whole ones are affordable.
+
+    If many were cut, this also returns how often each node stood early in a set.
+    """
+    if nodes * size <= _CHEAP // 4:
+        return Plan(size), None
+    request = Request(problem.given, limit=_GLANCE_LIMIT, keep_cut=True)
+    scan = problem.draw("pilot", _GLANCE).scan(request)
+    cut = int(scan.by_work[_GLANCE_LIMIT.bit_length() :].sum())
+    # A set that was cut may go on through the whole graph.
+    work = (scan.kept_work + scan.stopped_work + cut * nodes) / _GLANCE
+    fewest = min(3 * _EVIDENCE * _GLANCE // max(cut, 1), _SMALLEST_PILOT)
+    size = min(size, max(int(_CHEAP / work), fewest))
+    expected = (scan.counts + np.float32(cut)) * np.float32(size / _GLANCE)
+    pool = _pool_of(problem.rules, scan.counts, expected, _PILOT_MEMBERSHIPS, known)
+    return Plan(size, pool=pool), scan.counts if cut >= _EVIDENCE else None
+
+
+class _Pilot:
+    """One pilot's sets, and the seeds that they give."""
+
+    def __init__(self, problem: Problem, plan: Plan, choose: Choose, early: Array | None) -> None:
+        self._problem, self._plan = problem, plan
+        self._sets = sets = problem.draw("pilot", plan.size)
+        request, self._scan = _fetch(sets, plan.request(problem.given), problem.rules)
+        self._gains = _PilotGains(sets, request, self._scan, early)
+        self.picks = choose(self._gains, plan.sentinels)
+        self._steps = self._gains.steps[len(plan.sentinels) : len(self.picks)]
+        self.met = self._scan.stopped + sum(met for _, met, _ in self._steps)
+        # Under a budget one dear node may beat greedy's picks, which must then not be sentinels.
+        single = self._scan.counts[problem.rules.rank(self._scan.counts) >= 0].max(initial=0)
+        self._outdone = problem.rules.costs is not None and self._scan.stopped + single > self.met
+        if self._outdone:
+            self.met = self._scan.stopped + int(single)
+        # Once all larger sets meet a sentinel, a set need not grow until it has found one.
+        digits = int(np.flatnonzero(self._scan.by_work).max(initial=0))
+        self.limit = max(2 << digits, _GLANCE_LIMIT // 4) if request.stops else NO_LIMIT
+
+    def work_per_set(self, spared: float, *, limited: bool) -> float:
+        """With that share of the kept sets' work `spared`, and with or without the limit."""
+        stopped = self._scan.stopped_work
+        if limited:
+            stopped = min(stopped, self._scan.stopped * self.limit)
+        # A set that is stopped has still cost something.
+        return (stopped + self._scan.kept_work * max(1 - spared, 1 / 16)) / self._sets.size
+
+    def is_ample(self, size: int) -> bool:
+        """Whether a larger pilot would change nothing: most sets stop, and the others all fit."""
+        scan = self._scan
+        fits = int(scan.counts.sum()) * size <= MEMBERSHIPS * self._sets.size
+        return fits and scan.stopped >= max(self.met / 2, 8 * _SMALLEST_PILOT)
+
+    def more_sentinels(self, size: int) -> tuple[list[Pick], float]:
+        """The picks that should be sentinels too, and the share of the work that they spare.
+
+        Each one loosens the bound by about what one more seed would gain. That is weighed against
+        the sampling error which the work of `size` sets stands for.
+        """
+        scan, costs = self._scan, self._problem.rules.costs
+        if self._outdone or scan.kept_work * size <= 2 * _CHEAP * self._sets.size:
+            return [], 0.0
+        rates = self._problem.rules.rank(self._gains.bound)
+        cheapest = (
+            1.0 if costs is None else costs[[pick.node for pick in self.picks]].min(initial=1)
+        )
+        next_rate = max(float(rates[np.isfinite(rates)].max(initial=0)), 0)
+        met, memberships = max(self.met, 1), max(self._gains.memberships, 1)
+
+        def loss(spent: float, spared: float) -> float:
+            work = self.work_per_set(0, limited=True) * self._sets.size - scan.kept_work * spared
+            error = self._problem.epsilon * math.sqrt(max(work, 0) / met / _WORK_FOR_EPSILON)
+            return spent * (next_rate or 1 / (cheapest or 1)) / met + error
+
+        options, spent, spared = [(loss(0, 0), 0, 0.0)], 0.0, 0.0
+        for taken, (node, sets_met, removed) in enumerate(self._steps, 1):
+            spent += 1 if costs is None else costs[node]
+            spared += removed / memberships
+            if sets_met >= _EVIDENCE:
+                options.append((loss(spent, spared), taken, spared))
+        _, taken, spared = min(options)
+        return [Pick(node, met * self._sets.unit) for node, met, _ in self._steps[:taken]], spared
+
+    def next_plan(self, size: int, sentinels: list[Pick], room: float) -> Plan:
+        plan, scan = self._plan, self._scan
+        reference = [node for node, _, _ in self._steps[len(sentinels) :]]
+        expected = scan.counts * np.float32(size / plan.size)
+        pool = _pool_of(self._problem.rules, scan.uncrowded, expected, room, reference)
+        given = plan.stopped_by_given if plan.sentinels else scan.stopped * self._sets.unit
+        return Plan(size, [*plan.sentinels, *sentinels], pool, reference, NO_LIMIT, given)
+
+
+class _PilotGains:
+    """Exact gains of a pool whose memberships are all at hand, and a record of what was added.
+
+    In a giant component thousands of nodes tie. So those that stood `early` in many sets get a
+    small bonus: sets find such a sentinel, and stop, much sooner.
+    """
+
+    def __init__(self, sets: Sets, request: Request, scan: Scan, early: Array | None) -> None:
+        assert scan.members is not None
+        counts = scan.counts * mask_of(request.pool, sets.nodes)
+        self._index, self.memberships = SetIndex(scan.members, counts), len(scan.members)
+        self.unit, self.bound = sets.unit, counts.astype(np.float64)
+        self.exact = np.ones(sets.nodes, np.bool_)
+        self.steps: list[tuple[int, int, int]] = []
+        """For each added node: itself, the sets that it covered, and their memberships."""
+        self._favoured = highest(early, 4096) if early is not None else np.empty(0, np.int32)
+        shares = early[self._favoured] / max(early.max(), 1) if early is not None else 0
+        self._bonus = 1 + _EARLY_BONUS * shares
+        self.bound[self._favoured] *= self._bonus
+
+    def add(self, node: int) -> None:
+        self.bound[self._favoured] = np.rint(self.bound[self._favoured] / self._bonus)
+        met = int(self.bound[node])
+        self.steps.append((node, met, self._index.cover(node, self.bound)))
+        self.bound[self._favoured] *= self._bonus
+
+    def refresh(self, rank: Callable[[Array], Array]) -> None:
+        raise AssertionError("A pilot's gains are always exact.")
+
+
+def _fetch(sets: Sets, request: Request, rules: Rules) -> tuple[Request, Scan]:
+    """A scan with all its memberships. A pool that proves far too large is cut down."""
+    scan, room = sets.scan(request), 2 * _PILOT_MEMBERSHIPS
+
+    def memberships() -> int:
+        return int(scan.counts[mask_of(request.pool, sets.nodes)].sum())
+
+    if memberships() > room + 4 * scan.counts[list(request.reference)].sum():
+        pool = _pool_of(rules, scan.uncrowded, scan.counts, room, request.reference)
+        request = request._replace(pool=pool)
+    elif scan.members is not None:
+        return request, scan
+    return request, sets.scan(request, memberships() + 1)
+
+
+def _pool_of(
+    rules: Rules, merit: Array, expected: Array, room: float, reference: Sequence[int]
+) -> Array | None:
+    """Everyone, if the `expected` memberships fit the `room`. Else the nodes of most merit."""
+    if expected.sum(dtype=np.float64) <= room:
+        return None
+    leading = highest(rules.rank(merit), max(LARGEST_POOL, 8 * len(reference)))
+    unseen = expected[expected > 0].min() / 2  # what to expect of a node that was in no set
+    fitting = np.cumsum(np.maximum(expected[leading], unseen), dtype=np.float64) <= room
+    # Under a budget, one dear node may beat all the cheap ones.
+    strongest = highest(np.where(rules.rank(merit) >= 0, merit, -1), 8)
+    return np.union1d(leading[fitting], [*reference, *strongest]).astype(np.int32)

@@ -1,0 +1,55 @@
+"""The one pass over the selection's sets, which serves greedy, the dual bound and swaps."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from icm_spark.algorithms.greedy import Pick
+from icm_spark.algorithms.pilots import Plan
+from icm_spark.algorithms.set_gains import SetGains, mask_of
+from icm_spark.algorithms.sets import Problem
+from icm_spark.kernels import dual
+from icm_spark.kernels.graph import Array
+
+
+class SelectionSets:
+    """Sets that were grown once by a plan, cut down to its pool, and kept."""
+
+    def __init__(self, problem: Problem, plan: Plan, purpose: str = "selection") -> None:
+        self.problem, self.plan = problem, plan
+        self.sets = problem.draw(purpose, plan.size)
+        self.request = plan.request(problem.given)
+        self.scan = self.sets.scan(self.request)
+
+    def gains(self) -> SetGains:
+        """Gains after the given seeds and the sentinels."""
+        return SetGains(self.sets, self.request, self.scan)
+
+    def sentinels(self) -> list[Pick]:
+        """The plan's sentinels. They share the stopped sets as they did in their pilots."""
+        plan = self.plan
+        seen = plan.stopped_by_given + sum(pick.gain for pick in plan.sentinels)
+        stopped = self.scan.stopped * self.sets.unit
+        return [Pick(pick.node, pick.gain * stopped / seen) for pick in plan.sentinels]
+
+    @cached_property
+    def members(self) -> Array:
+        """The pool's memberships, fetched again if they did not fit the first time."""
+        found = self.scan.members
+        if found is None:
+            room = self.scan.counts[mask_of(self.request.pool, self.sets.nodes)].sum() + 1
+            found = self.sets.scan(self.request._replace(counted=False), int(room)).members
+        assert found is not None
+        return found
+
+    def thinned(self, nodes: Sequence[int], most: int) -> tuple[Array, Array, int]:
+        """The sets that hold at most `most` of the `nodes`, their counts, and how many others."""
+        kept, counts = np.empty_like(self.members), np.zeros(self.sets.nodes, np.int32)
+        marked = mask_of(nodes, self.sets.nodes)
+        used, dropped = dual.drop_crowded(self.members, marked, most, kept, counts)
+        return kept[:used], counts, dropped
+
+    def met_by(self, seeds: Sequence[int]) -> int:
+        """The sets that the given seeds, the sentinels and `seeds` meet."""
+        return self.scan.stopped + self.thinned(seeds, 0)[2]

@@ -1,0 +1,79 @@
+"""What the algorithms ask of reverse-reachable sets. The executors answer it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from icm_spark.algorithms.greedy import Rules
+from icm_spark.kernels.graph import Array
+from icm_spark.kernels.growth import NO_LIMIT
+
+NOBODY = np.empty(0, np.int32)
+
+
+class Request(NamedTuple):
+    """How to grow the sets in one scan, and what to tell of them.
+
+    A set that is not stopped is *kept*. *Work* is counted in live arcs followed, never in seconds,
+    so that what depends on it is the same on any cluster.
+    """
+
+    stops: Sequence[int] = ()
+    """A set stops as soon as it meets one of these."""
+    pool: Array | None = NOBODY
+    """The nodes whose memberships are fetched; None for every node."""
+    reference: Sequence[int] = ()
+    """Good seeds, all in the pool. A set that holds three of them is *crowded*."""
+    limit: int = NO_LIMIT
+    """A set stops when its work reaches this."""
+    keep_cut: bool = False
+    """Keep such a set as far as it has grown."""
+    counted: bool = True
+    """Whether each node's count is wanted."""
+
+
+class Scan(NamedTuple):
+    """One pass over the sets."""
+
+    stopped: int
+    counts: Array
+    """For each node, how many kept sets hold it."""
+    uncrowded: Array
+    """The same without the crowded sets."""
+    members: Array | None
+    """The kept sets cut down to the pool, each ending in a ~v. None if they did not fit."""
+    stopped_work: int
+    kept_work: int
+    by_work: Array
+    """by_work[b] counts the kept sets whose work has b binary digits."""
+
+
+class Sets(Protocol):
+    """A fixed collection of reverse-reachable sets, generated again for each scan."""
+
+    nodes: int
+    edges: int
+    size: int
+    unit: float
+    """What one set adds to W."""
+    capacity: int
+    """How many memberships the driver may hold."""
+
+    def scan(self, request: Request, room: int | None = None) -> Scan:
+        """With `room`, that many memberships are sure to fit, whatever the capacity."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What is asked of reverse-reachable sets, and how closely."""
+
+    draw: Callable[[str, int], Sets]
+    """That many sets for a purpose. Those for different purposes are independent."""
+    given: Sequence[int]
+    rules: Rules
+    samples: int | None
+    epsilon: float
+    delta: float
+    min_ratio: float | None = None
