@@ -25,7 +25,7 @@ class Estimate:
 
 
 class Spans(NamedTuple):
-    """How far two samples can lie apart, in the worth that is active and that is covered."""
+    """How far an unseen sample may lie from the mean, in active and in covered worth."""
 
     active: float = 0.0
     covered: float = 0.0

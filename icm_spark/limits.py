@@ -37,7 +37,7 @@ MORE_DISK = "Free some space, or point --staging-dir (or spark.local.dir) at a l
 
 
 def work_cap(edges: int, sets_to_meet: float) -> float:
-    """The most work, in arcs followed, for a pass that sizes itself to meet so many sets.
+    """The most work, in arcs drawn, for a pass that sizes itself to meet so many sets.
 
     At the default accuracy it is that of about 120 passes over the arcs, or more on a small graph.
     """

@@ -25,6 +25,7 @@ REVERSE = range(1 << 16, limits.MAX_SETS + 1, LANES)
 _FEWEST_SETS = 1 << 12  # where the usual least number would be too much work
 _MARGIN = 1.06  # so that one round is usually enough
 _FEW_HITS = 20
+_TRIAL_WORK = 1 << 24  # what the Spark jobs of a trial of forward samples cost besides
 ARC_WORK = 4
 """What an arc costs in a block of forward samples, beside one that a reverse set follows."""
 
@@ -58,6 +59,8 @@ class Cascades(Protocol):
     def spans(self) -> list[Spans]:
         """How far two forward samples can lie apart, after each step."""
 
+    def largest_gain(self, sets: int) -> Spans: ...
+
 
 class Measured(NamedTuple):
     curve: Curve
@@ -87,7 +90,7 @@ def measure(cascades: Cascades, aim: Aim, *, forward_fits: bool = True) -> Measu
     # Sets serve the certificate too, so forward samples must save at least half.
     if forward_fits and by_sets > 2 * _forward_guess(cascades, aim, seen):
         try:
-            first = _first_forward(cascades)
+            first = _first_forward(cascades, aim, pilot)
         except InputError as refusal:
             log.warning("The estimate takes reverse sets. Forward samples failed: %s", refusal)
         else:
@@ -101,26 +104,35 @@ def measure(cascades: Cascades, aim: Aim, *, forward_fits: bool = True) -> Measu
 
 def measure_forward(cascades: Cascades, aim: Aim) -> Measured:
     """The same by forward samples alone."""
-    return _finish_forward(cascades, aim, _first_forward(cascades))
+    return _finish_forward(cascades, aim, _first_forward(cascades, aim, cascades.pilot()))
 
 
 def with_spans(curve: Curve, spans: Sequence[Spans]) -> Curve:
     return [replace(point, spans=span) for point, span in zip(curve, spans, strict=True)]
 
 
-def _first_forward(cascades: Cascades) -> Curve:
+def _first_forward(cascades: Cascades, aim: Aim, pilot: Pilot) -> Curve:
+    """The first samples, with spans that say how much one that is still unseen could change.
+
+    It may lose the whole cascade, or gain what follows from one more node, but no more than is
+    possible at all.
+    """
     spans = cascades.spans()
-    return with_spans(cascades.forward(range(FORWARD[0])), spans)
+    curve = cascades.forward(range(FORWARD[0]))
+    if any(spans[-1]):
+        sets = _within(aim.work_cap(cascades.edges) / 64 / pilot.work, range(256, REVERSE[0]))
+        gain, found = cascades.largest_gain(sets), curve[-1].estimate(1)
+        active, covered = found.active + gain.active, found.coverage + gain.covered
+        spans = [Spans(min(span.active, active), min(span.covered, covered)) for span in spans]
+    return with_spans(curve, spans)
 
 
 def _forward_guess(cascades: Cascades, aim: Aim, seen: Estimate) -> float:
     """The least work that forward samples would take, as far as a pilot of sets can tell."""
     touched = min(1.0, LANES * seen.active / cascades.worth)
-    coverage = seen.active + min(aim.weights) * seen.informed
-    samples = UNSEEN * cascades.worth / coverage / aim.precision if coverage else 0
-    blocks = _within(samples, FORWARD) / LANES
+    blocks = _within(UNSEEN / aim.precision, FORWARD) / LANES
     work = blocks * (cascades.block_work + ARC_WORK * touched * cascades.edges)
-    return cascades.edges + min(work, aim.work_cap(cascades.edges) / 2)
+    return _TRIAL_WORK + cascades.edges + min(work, aim.work_cap(cascades.edges) / 2)
 
 
 def _forward_wins(cascades: Cascades, aim: Aim, first: Moments, by_sets: float, cap: float) -> bool:

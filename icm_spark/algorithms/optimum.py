@@ -33,12 +33,15 @@ class NearSets:
     counted, in `alone`.
     """
 
-    def __init__(self, selection: SelectionSets, reference: Sequence[int], most: int) -> None:
+    def __init__(
+        self, selection: SelectionSets, seeds: Sequence[int], reference: Sequence[int], most: int
+    ) -> None:
+        rank = selection.problem.rules.rank
+        next_gain = rank(selection.unmet_by(seeds)[0]).max()
         packed, self.counts, self.dropped = selection.thinned(reference, most)
-        ranks = selection.problem.rules.rank(self.counts)
-        # A node that is in far fewer sets than the weakest seed can be bounded by its count.
-        weakest = min(ranks[list(reference)].min(initial=np.inf), ranks.max())
-        ranks[(ranks < weakest / 2) | (ranks == 0)] = -1
+        # A node that is in fewer sets than one more seed would gain can be bounded by its count.
+        ranks = rank(self.counts)
+        ranks[(ranks < next_gain / 2) | (ranks == 0)] = -1
         leading = highest(ranks, _POOL)
         leading = leading[np.cumsum(self.counts[leading], dtype=np.int64) <= _MEMBERSHIPS]
         self.nodes = np.union1d(leading, reference).astype(np.int32)
@@ -51,17 +54,17 @@ class NearSets:
         self.set_of = np.repeat(np.arange(sets, dtype=np.int32), np.diff(self.starts))
 
 
-def most_met(selection: SelectionSets, seeds: Sequence[int], met: int) -> int:
+def most_met(selection: SelectionSets, seeds: Sequence[int]) -> int:
     """No allowed seeds meet more of these sets, with the given ones.
 
-    The rivals are as many as `seeds`, or have the same budget. The `seeds` meet `met` sets, and
-    the better they are, the tighter the bound.
+    The rivals are as many as `seeds`, or have the same budget. The better the `seeds` are,
+    the tighter the bound.
     """
     rules, request = selection.problem.rules, selection.request
     budget = len(seeds) if rules.costs is None else rules.budget or 0.0
-    stops = set(request.stops)
+    stops, met = set(request.stops), selection.met_by(seeds)
     reference = request.reference or [node for node in seeds if node not in stops]
-    near = NearSets(selection, reference, CROWD - 1)
+    near = NearSets(selection, seeds, reference, CROWD - 1)
     # Only the executors have counted the nodes outside the pool.
     counts = near.counts if request.pool is None else selection.scan.uncrowded
     outside = rules.rank(counts)
@@ -73,8 +76,10 @@ def most_met(selection: SelectionSets, seeds: Sequence[int], met: int) -> int:
     nodes = np.concatenate((near.nodes, rivals))
     costs = np.ones(len(nodes)) if rules.costs is None else rules.costs[nodes]
 
-    y = np.full(len(near.starts) - 1, WHOLE, np.int64)
-    y[near.set_of[np.isin(near.nodes, seeds)[near.members]]] = WHOLE // 2
+    hits = np.bincount(
+        near.set_of[np.isin(near.nodes, seeds)[near.members]], None, len(near.starts) - 1
+    )
+    y = np.array([WHOLE, WHOLE // 2, 0], np.int64)[np.minimum(hits, 2)]
     score = counts[nodes].astype(np.int64) * WHOLE
     score[: len(near.nodes)] = np.bincount(near.members, y[near.set_of], len(near.nodes))
     score[: len(near.nodes)] += near.alone * WHOLE

@@ -133,8 +133,9 @@ class _Pilot:
         self._outdone = problem.rules.costs is not None and self._scan.stopped + single > self.met
         if self._outdone:
             self.met = self._scan.stopped + int(single)
-        # Once all larger sets meet a sentinel, a set need not grow until it has found one.
-        digits = int(np.flatnonzero(self._scan.by_work).max(initial=0))
+        # Where nearly all large sets meet a sentinel, a set need not grow until it has found one.
+        larger = np.cumsum(self._scan.by_work[::-1])[::-1]
+        digits = int(np.flatnonzero(larger > self.met * problem.epsilon / 8).max(initial=0))
         self.limit = max(2 << digits, _GLANCE_LIMIT // 4) if request.stops else NO_LIMIT
 
     def work_per_set(self, spared: float, *, limited: bool) -> float:

@@ -80,7 +80,7 @@ def sets_near(
 
 def ceiling_on(selection: SelectionSets, seeds: Sequence[int]) -> Ceiling:
     sets, met = selection.sets, selection.met_by(seeds)
-    return Ceiling(sets.size, most_met(selection, seeds, met), seeds, met, sets.unit * sets.size)
+    return Ceiling(sets.size, most_met(selection, seeds), seeds, met, sets.unit * sets.size)
 
 
 def _greedy(problem: Problem, take: Take) -> Choose:

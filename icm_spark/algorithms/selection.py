@@ -21,6 +21,7 @@ class SelectionSets:
         self.sets = problem.draw(purpose, plan.size)
         self.request = plan.request(problem.given)
         self.scan = self.sets.scan(self.request)
+        self._latest: tuple[set[int], tuple[Array, int]] | None = None
 
     def gains(self) -> SetGains:
         """Gains after the given seeds and the sentinels."""
@@ -50,6 +51,12 @@ class SelectionSets:
         used, dropped = dual.drop_crowded(self.members, marked, most, kept, counts)
         return kept[:used], counts, dropped
 
+    def unmet_by(self, seeds: Sequence[int]) -> tuple[Array, int]:
+        """Each node's count among the kept sets that `seeds` miss, and how many they meet."""
+        if self._latest is None or self._latest[0] != set(seeds):
+            self._latest = set(seeds), self.thinned(seeds, 0)[1:]
+        return self._latest[1]
+
     def met_by(self, seeds: Sequence[int]) -> int:
         """The sets that the given seeds, the sentinels and `seeds` meet."""
-        return self.scan.stopped + self.thinned(seeds, 0)[2]
+        return self.scan.stopped + self.unmet_by(seeds)[1]

@@ -16,7 +16,7 @@ NOBODY = np.empty(0, np.int32)
 class Request(NamedTuple):
     """How to grow the sets in one scan, and what to tell of them.
 
-    A set that is not stopped is *kept*. *Work* is counted in live arcs followed, never in seconds,
+    A set that is not stopped is *kept*. *Work* is counted in arcs drawn, never in seconds,
     so that what depends on it is the same on any cluster.
     """
 
@@ -32,6 +32,8 @@ class Request(NamedTuple):
     """Keep such a set as far as it has grown."""
     counted: bool = True
     """Whether each node's count is wanted."""
+    declined: bool = False
+    """Count a node also in the sets in which it would decline to be a seed."""
 
 
 class Scan(NamedTuple):

@@ -26,7 +26,7 @@ def best_swap(selection: SelectionSets, seeds: Sequence[int]) -> list[int] | Non
     """The seeds after the one exchange that seems to gain most, if any gains."""
     rules, stops = selection.problem.rules, set(selection.request.stops)
     movable = [node for node in seeds if node not in stops]
-    near = NearSets(selection, movable, 1)
+    near = NearSets(selection, seeds, movable, 1)
     size, places = len(near.nodes), np.searchsorted(near.nodes, movable)
     # Each set holds at most one seed, its owner. -1 stands for none.
     owner = np.full(len(near.starts) - 1, -1)

@@ -1,5 +1,6 @@
 """A summary as tables on standard output."""
 
+import itertools
 from collections.abc import Iterable
 from typing import Any
 
@@ -62,6 +63,8 @@ def _seeds(console: Console, summary: dict[str, Any]) -> None:
         return
     wanted = ("rank", "node", "gain", "alone", "loss", "cost", "coverage", "active", "informed")
     headers = [name for name in wanted if rows[0].get(name) is not None]
+    for row, name in itertools.product(rows, {"alone", "loss"}.intersection(headers)):
+        row[name] = f"{_number(row[name])} ± {_number(row[f'{name}_stderr'])}"
     _table(console, headers, ([row[name] for name in headers] for row in rows))
 
 

@@ -36,7 +36,7 @@ class Bounds:
             graph, after, search, ahead, informed=weights[1] > 0
         )
         self._hub_gain = self._add_hubs(after, search, self._ceiling // 50 if len(ahead) else 0)
-        willing = block.key[1:]
+        willing = block.key[1:2]
         if len(graph.accept):
             willing = accepting(graph, block, np.arange(nodes, dtype=np.int32))
         self._masks = block.active, after.active, block.covered, after.covered, ~willing

@@ -26,12 +26,12 @@ SETS = 6
 
 IDLE, GROWING, GROWN = 0, 1, 2
 STATUS, HEAD, SIZE, FOUND, ROLES, ROOT, WORK, MET = range(8)
-"""WORK counts the live arcs that were followed. MET says whether the set holds a seed."""
+"""WORK counts the arcs that were drawn. MET says whether the set holds a seed."""
 DEPTH, LEVEL_END, MET_DEPTH, NUMBER, PLANE = range(8, 13)
 """The nodes before LEVEL_END lead to those at DEPTH. The nearest seed is at MET_DEPTH."""
 NO_LIMIT = 1 << 62
 
-_SET_WORK = 3  # starting a set takes about as long as following this many arcs
+_SET_WORK = 6  # starting a set takes about as long as drawing this many arcs
 _WAVE = 64  # arcs drawn before any is followed
 _SMALL = 256  # in-degrees whose strides are remembered
 _TO_PRECISION = np.uint64(64 - PRECISION)
@@ -115,6 +115,7 @@ def add_informers(graph: Backward, growth: Growth, s: int) -> None:
         prefetch(growth.role, np.int64(graph.source[arc]))
         found += 1
     growth.sets[s, STATUS], growth.sets[s, FOUND] = GROWING, found
+    growth.sets[s, WORK] += found
 
 
 @inlined
@@ -156,7 +157,6 @@ def grow(graph: Backward, growth: Growth, limit: int) -> None:
                 if role[node] & SEED and accepts(graph, growth, s, node):
                     sets[s, MET], sets[s, MET_DEPTH] = 1, sets[s, DEPTH] if index else 0
                     break
-            sets[s, WORK] += sets[s, FOUND]
             sets[s, SIZE], sets[s, FOUND] = size, 0
             sets[s, ROLES] |= roles
             if deadline >= 0:
@@ -224,6 +224,7 @@ def grow(graph: Backward, growth: Growth, limit: int) -> None:
                         drawn += np.uint64(1)
                         arc += 1
             sets[s, HEAD], sets[s, FOUND], states[s] = head, drawn, state
+            sets[s, WORK] += np.int64(drawn)
 
         for s in range(SETS):
             if sets[s, STATUS] != GROWING:

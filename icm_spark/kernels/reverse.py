@@ -52,6 +52,7 @@ def sample_sets(
     informed_weight: float,
     limit: int,
     keep_cut: bool,
+    declined: bool,
     reference: Array,
     tally: Array,
     counts: Array,
@@ -63,7 +64,8 @@ def sample_sets(
     are kept. `members` lists the POOL nodes of each kept set, the last one stored as ~v.
 
     counts[0, v] counts the kept sets that hold v, except for the crowded ones, which count in
-    counts[1, v]. The nodes that `reference` marks must be in the pool.
+    counts[1, v]. The nodes that `reference` marks must be in the pool. A node that would
+    decline to be a seed is left out of a set, except from the counts if `declined`.
     """
     role, sets, queue = growth.role, growth.sets, growth.queue
     used = 0
@@ -90,7 +92,7 @@ def sample_sets(
                 for index in range(size if kept and len(row) else 0):
                     prefetch(row, np.int64(queue[s, min(index + 24, size - 1)]))
                     node = np.uint32(queue[s, index])
-                    row[node] += accepts(graph, growth, s, node)
+                    row[node] += declined or accepts(graph, growth, s, node)
                 tally[STOPPED] += not kept
                 tally[KEPT_WORK if kept else STOPPED_WORK] += work
                 tally[BY_WORK + bit_length(np.uint64(work))] += kept

@@ -18,7 +18,7 @@ _CAUSES = {
     "sampling": "Most of the gap is sampling error, so the seeds may well be better than that. "
     "More sets narrow it: lower --epsilon, or raise or drop --samples.",
     "bound": "Most of the gap lies between greedy's own seeds and the bound, which is loose where "
-    "many nodes are about equally good. It is no sign of poor seeds, and more sets would not "
+    "many nodes are about equally good. It need not mean poor seeds, and more sets would not "
     "close it.",
     "seeds": "Most of the gap is the seeds' own: greedy found better ones.",
 }

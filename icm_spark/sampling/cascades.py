@@ -8,13 +8,14 @@ from functools import partial
 import numpy as np
 
 from icm_spark.algorithms.estimation import ARC_WORK, Pilot
+from icm_spark.algorithms.sets import Request
 from icm_spark.estimates import UNSEEN, Moments, Spans
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels.bits import LANES
 from icm_spark.kernels.graph import Array
 from icm_spark.kernels.growth import NO_LIMIT
 from icm_spark.sampling import measuring
-from icm_spark.sampling.sampler import Sampler
+from icm_spark.sampling.sampler import ReverseSets, Sampler
 from icm_spark.sampling.tasks import Loader, split
 
 _PILOT_RUNS = 64
@@ -48,6 +49,13 @@ class FreshCascades:
         task = partial(measuring.curve_spans, self._sampler.fresh(2), self._steps)
         total = self._runner.run("find what the cascade could reach", task, [()], 0).total
         return [Spans(*row) for row in (total * self._sampler.worth_unit).tolist()]
+
+    def largest_gain(self, sets: int) -> Spans:
+        """A generous bound on what one more active node would add, from so many sets."""
+        request = Request(np.concatenate(self._steps).tolist(), declined=True)
+        planes = (ReverseSets(self._sampler, "largest gain", sets, weight, 0) for weight in (0, 1))
+        counts = (int(plane.scan(request).counts.max()) for plane in planes)
+        return Spans(*((math.sqrt(most) + 2) ** 2 / sets * self.worth for most in counts))
 
     def reverse(self, sets: range, *, informed: bool = True) -> list[Moments]:
         description = f"estimate coverage on {len(sets):,} fresh reverse sets"

@@ -13,7 +13,7 @@ from bench.setting import CASCADE, LAST, NAMES, SLASHDOT, TWITTER, Line, Setting
 
 FIVE_MILLION = 5_000_000
 _CELL_SECONDS = 240
-_RELEASE_SECONDS = 60
+_RELEASE_SECONDS = 45
 
 
 def _ratio(run: Finished) -> float:
@@ -100,9 +100,7 @@ def grid(setting: Setting) -> Iterator[Line]:
         baseline = select(
             "--edges", edges, "--algorithm=effective-degree", "--eval-samples=0", k=2000
         )
-        scored = [
-            (*cell, [s["node"] for s in run.output["seeds"]]) for cell, run in runs.items() if run
-        ]
+        scored = [(*cell, run.output["estimate"]["coverage"]) for cell, run in runs.items() if run]
         shares = iter(setting.judge(edges, [s["node"] for s in baseline.output["seeds"]], scored))
         for (weights, model, lam, k), run in runs.items():
             work = f"{name}, {weights}, {model}, λ = {lam}, k = {k:,}"

@@ -39,7 +39,7 @@ def described(run: Finished) -> str:
 
 
 def fifty_million(setting: Setting) -> Iterator[Line]:
-    """the default command on 50 million edges: from Parquet, with text ids, and prepared"""
+    """the default command on a power law of 50 million edges, beside the last release"""
     edges, ours = power_law(setting.scratch, FIFTY_MILLION), _default(setting, FIFTY_MILLION)
     old = select("--edges", edges, package=setting.release())
     work, beside = "default `select`, power law, 50M edges", f"{LAST}: {described(old)}"
@@ -51,6 +51,10 @@ def fifty_million(setting: Setting) -> Iterator[Line]:
     met = ours.driver_peak <= 1.5e9
     yield Line("its driver's Python", f"{ours.driver_peak / 1e9:.2f} GB", target="1.5 GB", met=met)
 
+
+def fifty_million_forms(setting: Setting) -> Iterator[Line]:
+    """the same with text ids, prepared, and with a campaign's terms"""
+    edges, ours = power_law(setting.scratch, FIFTY_MILLION), _default(setting, FIFTY_MILLION)
     text = _default(setting, FIFTY_MILLION, text=True)
     ratio = text.seconds / ours.seconds
     result = f"{ratio:.2f}× the time"
@@ -101,5 +105,9 @@ def billion(setting: Setting) -> Iterator[Line]:
     )
 
 
-ROWS = {"scale-50m": fifty_million, "warm-defaults": warm_defaults}
+ROWS = {
+    "scale-50m": fifty_million,
+    "scale-50m-forms": fifty_million_forms,
+    "warm-defaults": warm_defaults,
+}
 OPT_IN = {"scale-500m": half_billion, "scale-billion": billion}

@@ -11,7 +11,6 @@ from inprocess import arcs_of, choose, live_arcs, sampler_of, scratch
 from icm_spark import limits
 from icm_spark.algorithms import celf
 from icm_spark.algorithms.celf import CelfGains, GreedyGains
-from icm_spark.algorithms.certificate import GREEDY_SHARE
 from icm_spark.algorithms.greedy import Rules, best_single, lazy_greedy
 from icm_spark.sampling.cascades import FreshCascades
 from icm_spark.sampling.sampler import LiveArcSamples
@@ -78,7 +77,7 @@ def test_greedy_is_within_its_share_of_the_optimum(model, lam):
         edges = oracle.random_edges(seed, 7, 8, model)
         seeds = nodes_of(choose(sampler_of(arcs_of(7, edges), model), 2, lam))
         best = oracle.optimum(7, edges, model, 2, lam)
-        assert oracle.exact(7, edges, model, seeds, lam) >= GREEDY_SHARE * best
+        assert oracle.exact(7, edges, model, seeds, lam) >= (1 - 1 / np.e) * best
 
 
 @pytest.mark.compat

@@ -7,11 +7,12 @@ import numpy as np
 import oracle
 import pytest
 from inprocess import Held, arcs_of, choose, live_arcs, picks_of, sampler_of
+from reverse_sets import gains_on, problem_of
 
 from icm_spark.algorithms.celf import GreedyGains
-from icm_spark.algorithms.greedy import Rules
-from icm_spark.algorithms.proof import Problem, ceiling_from
-from icm_spark.algorithms.set_gains import Forecast, SetGains
+from icm_spark.algorithms.proof import certify
+from icm_spark.algorithms.ris import ceiling_near
+from icm_spark.algorithms.sets import Request
 from icm_spark.sampling.cascades import Breakdown, FreshCascades
 from icm_spark.sampling.sampler import ReverseSets
 
@@ -48,9 +49,9 @@ def test_every_kind_of_sample_agrees_with_enumeration(model, deadline, accept):
         for size, point in enumerate(curve, 1):
             assert agrees(point, lambda lam, size=size: exact(seeds[:size], lam))
     sets = ReverseSets(sampler, "test", SETS, 0.5, 1 << 26)
-    scan = sets.scan([2], None)
+    scan = sets.scan(Request([2]))
     for node in (0, 3, 4):
-        met = (scan.met + scan.counts[node]) * sets.unit
+        met = (scan.stopped + scan.counts[node]) * sets.unit
         assert met == pytest.approx(exact([2, node], 0.5), abs=0.17)
 
 
@@ -64,14 +65,16 @@ def test_breakdowns_agree_with_enumeration(model, deadline, accept, kind, sample
     steps = breakdown.timeline(last)
     for step, point in enumerate([*steps, steps[-1]][: last + 1]):
         assert agrees(point, lambda lam, step=step: exact(everyone, lam, by=step))
-    for seed, (alone, loss) in zip(seeds, breakdown.credit(0.5), strict=True):
+    for seed, (alone, loss) in zip(seeds, breakdown.credit(0.5)[0], strict=True):
         others = [node for node in everyone if node != seed]
         assert alone == pytest.approx(exact([seed], 0.5), abs=0.3)
         assert loss == pytest.approx(exact(everyone, 0.5) - exact(others, 0.5), abs=0.3)
 
     labels = np.array([0, -1, 1, 1, 1, 0, 2], np.int32)
     members, _ = case(model, deadline, accept, [3, 0, 2, 2, 2, 3, 6])
-    found = Breakdown(members, given, seeds, samples, kind).groups(Held(labels), [2, 3, 1])
+    found = Breakdown(members, given, seeds, samples, kind).groups(
+        Held(labels), [2, 3, 1], random=False
+    )
     for group, point in enumerate(found):
         assert agrees(point, lambda lam, group=group: exact(everyone, lam, labels == group))
 
@@ -84,7 +87,7 @@ def test_a_seeds_credit_comes_from_the_very_samples_of_the_estimate(model, deadl
     def coverage(*steps):
         return getattr(FreshCascades(sampler, steps), kind)(range(200))[-1].estimate(0.5).coverage
 
-    credit = Breakdown(sampler, [], [5, 0], 200, kind).credit(0.5)
+    credit = Breakdown(sampler, [], [5, 0], 200, kind).credit(0.5)[0]
     assert credit[0] == pytest.approx([coverage([5]), coverage([5], [0]) - coverage([0])])
 
 
@@ -112,16 +115,16 @@ def test_celf_picks_as_greedy_does_when_seeds_may_decline(model):
     assert picks[0].gain == pytest.approx(found.coverage, rel=0.15)
 
 
-def test_ris_picks_do_not_depend_on_memory_partitions_or_forecast():
+def test_ris_picks_do_not_depend_on_memory_or_partitions():
     arcs = arcs_of(60, oracle.random_edges(1, 60, 200, scale=0.4, hubs=2))
     accept = np.random.default_rng(0).choice([0.2, 0.7, 1], 60)
 
-    def picks(memory, partitions, forecast=None):
+    def picks(memory, partitions):
         sampler = sampler_of(arcs, partitions=partitions, accept=accept, deadline=2)
-        return picks_of(SetGains(ReverseSets(sampler, "test", 3000, 0.5, memory), [], forecast), 6)
+        return picks_of(gains_on(sampler, 3000, 0.5, memory=memory), 6)
 
     usual = picks(1 << 26, 1)
-    assert usual == picks(0, 3) == picks(9000, 2, Forecast(np.zeros(60), usual[0].node))
+    assert usual == picks(0, 3) == picks(9000, 2)
 
 
 def test_certificates_hold_under_deadlines_and_acceptance():
@@ -132,13 +135,9 @@ def test_certificates_hold_under_deadlines_and_acceptance():
         sampler, exact = case("lt", seed % 3, accept, seed=seed, random_seed=seed)
         worth = {pair: exact(pair, 1) for pair in itertools.combinations(range(NODES), 2)}
         best = max(worth, key=worth.get)
-
-        def draw(purpose, size, sampler=sampler):
-            return ReverseSets(sampler, purpose, size, 1, 1 << 26)
-
-        problem = Problem(draw, [], Rules(np.ones(NODES, bool)), None, 0.01, 0.01)
-        ceiling = ceiling_from(problem, 20_000, 0.01, best)
+        problem = problem_of(sampler, samples=20_000)
+        ceiling = ceiling_near(problem, best)
         for seeds in (best, chance.choice(list(worth))):
-            ratio = ceiling.certificate(ceiling.met_by(seeds)).ratio
+            ratio = certify(problem, ceiling, seeds).certificate.ratio
             wrong += ratio * worth[best] > worth[seeds] or ratio < 0.8 * worth[seeds] / worth[best]
     assert wrong <= 1

@@ -7,28 +7,23 @@ import numpy as np
 import oracle
 import pytest
 from inprocess import arcs_of, picks_of, sampler_of
+from reverse_sets import PLENTY, First, certified_ris, plain_sets, problem_of
 from scipy import optimize, stats
 
-from icm_spark.algorithms import optimum
-from icm_spark.algorithms.certificate import certified_ratio, chance_beyond
-from icm_spark.algorithms.greedy import Rules
-from icm_spark.algorithms.optimum import NearSets
-from icm_spark.algorithms.proof import Problem, ceiling_from, tighten
-from icm_spark.algorithms.ris import ceiling_for, ceiling_near
-from icm_spark.algorithms.set_gains import SetGains
-from icm_spark.sampling import sampler as samplers
-from icm_spark.sampling.sampler import ReverseSets
+from icm_spark.algorithms import certificate, optimum
+from icm_spark.algorithms.certificate import Ceiling, HeldOut, Ledger, assemble, chance_beyond
+from icm_spark.algorithms.greedy import Pick, Rules
+from icm_spark.algorithms.pilots import Plan
+from icm_spark.algorithms.proof import certify
+from icm_spark.algorithms.ris import ceiling_for, ceiling_near, ceiling_on
+from icm_spark.algorithms.selection import SelectionSets
+from icm_spark.algorithms.swaps import best_swap
+from icm_spark.kernels.bits import heads
+from icm_spark.kernels.growth import NO_LIMIT
 
-PLENTY = 1 << 26
 # Greedy takes node 0, which overlaps both halves that nodes 1 and 2 would cover whole.
 TRAP = [(0, leaf, 0) for leaf in (*range(3, 9), *range(13, 19))]
 TRAP += [(1 + (leaf >= 13), leaf, 0) for leaf in range(3, 23)]
-
-
-def plain_sets(sets):
-    members = sets.scan([], None).members
-    parts = np.split(np.where(members < 0, ~members, members), np.flatnonzero(members < 0) + 1)
-    return [set(part.tolist()) for part in parts[:-1]]
 
 
 def terms(seed, nodes):
@@ -46,53 +41,59 @@ def terms(seed, nodes):
     return given, Rules(eligible, costs, 2.5), [c for c in every if costs[list(c)].sum() <= 2.5]
 
 
-def problem_of(sampler, lam, given, rules, samples=None, min_ratio=None, delta=0.01):
-    def draw(purpose, size):
-        return ReverseSets(sampler, purpose, size, lam, PLENTY)
-
-    return Problem(draw, given, rules, samples, 0.01, delta, min_ratio)
+def any_plan(chance, seeds, given):
+    """Sentinels, a pool, a reference and a limit that no pilot would choose."""
+    sentinels = seeds[: chance.randint(0, 1)]
+    others = [node for node in range(9) if node not in (*given, *sentinels)]
+    reference = chance.sample(others, chance.randint(0, 5))
+    pool = np.array(sorted({*reference, *seeds, *chance.sample(others, 2)}), np.int32)
+    limit = chance.choice([9, 12, NO_LIMIT])
+    return Plan(80, [Pick(node, 1) for node in sentinels], pool, reference, limit)
 
 
 @pytest.mark.parametrize("cramped", [False, True])
-def test_no_allowed_seeds_ever_meet_more_sets_than_the_bound(monkeypatch, cramped):
+def test_under_any_plan_no_allowed_seeds_meet_more_sets_than_the_bound(monkeypatch, cramped):
     if cramped:
         monkeypatch.setattr(optimum, "_POOL", 2)
-        monkeypatch.setattr(samplers, "_PATIENCE", 2)
     for seed in range(300):
-        model = ("ic", "lt")[seed % 3 == 0]
+        model, chance = ("ic", "lt")[seed % 3 == 0], random.Random(seed)
         sampler = sampler_of(arcs_of(9, oracle.random_edges(seed, 9, 14, model, 0.6)), model)
-        plain = plain_sets(ReverseSets(sampler, "test", 80, 0.5, PLENTY))
         given, rules, choices = terms(seed, 9)
+        plain = plain_sets(problem_of(sampler, 0.5).draw("selection", 80))
+        problem = problem_of(sampler, 0.5, given, rules, 0 if cramped else PLENTY)
         met = {c: sum(not found.isdisjoint([*given, *c]) for found in plain) for c in choices}
         best = max(met, key=met.get)
-        for reference in (best, random.Random(seed).choice(choices)):
-            sets = ReverseSets(sampler, "test", 80, 0.5, 0 if cramped else PLENTY)
-            near = NearSets(sets, given, reference, rules)
-            assert near.met == met[reference] and near.most_met() >= met[best]
-            swapped = near.best_swap()
-            assert swapped is None or set(swapped) in map(set, choices)
+        for seeds in (best, chance.choice(choices)):
+            assert SelectionSets(problem, Plan(80)).met_by(seeds) == met[seeds]
+            for plan in (Plan(80), any_plan(chance, seeds, given)):
+                selection = SelectionSets(problem, plan)
+                assert ceiling_on(selection, seeds).most >= met[best]
+                swapped = best_swap(selection, seeds)
+                assert swapped is None or set(swapped) in map(set, choices)
 
 
 @pytest.mark.parametrize("priced", [False, True])
 def test_the_bound_lies_just_above_the_linear_programs_optimum(priced):
     nodes, size, k = 150, 3000, 8
     arcs = arcs_of(nodes, oracle.random_edges(4, nodes, 500, scale=0.3))
-    sets = ReverseSets(sampler_of(arcs), "test", size, 1, PLENTY)
     costs = 1.0 + np.arange(nodes) % 3 * priced
     prices = {"costs": costs, "budget": k} if priced else {}
-    seeds = [pick.node for pick in picks_of(SetGains(sets, []), k, **prices)]
     rules = Rules(np.ones(nodes, bool), *prices.values())
-    holds = np.array(
-        [[node in found for node in range(nodes)] for found in plain_sets(sets)], float
-    )
+
+    def selection(memory=PLENTY, partitions=1):
+        sampler = sampler_of(arcs, partitions=partitions)
+        return SelectionSets(problem_of(sampler, 1, [], rules, memory), Plan(size))
+
+    seeds = [pick.node for pick in picks_of(selection().gains(), k, **prices)]
+    plain = plain_sets(selection().sets)
+    holds = np.array([[node in found for node in range(nodes)] for found in plain], float)
     limits = np.block([[-holds, np.eye(size)], [costs, np.zeros(size)]])
     gains = np.repeat([0, -1], [nodes, size])
     exact = -optimize.linprog(gains, limits, [0] * size + [k], bounds=(0, 1)).fun
-    bound = NearSets(sets, [], seeds, rules).most_met()
+    bound = ceiling_on(selection(), seeds).most
     assert int(exact + 1e-6) <= bound <= 1.04 * exact
     for memory, partitions in ((0, 1), (50_000, 7)):
-        again = ReverseSets(sampler_of(arcs, partitions=partitions), "test", size, 1, memory)
-        assert NearSets(again, [], seeds, rules).most_met() == bound
+        assert ceiling_on(selection(memory, partitions), seeds).most == bound
 
 
 @pytest.mark.parametrize("size", [40, 4000])
@@ -105,51 +106,110 @@ def test_certificates_are_wrong_no_more_often_than_they_say(size):
         given, rules, choices = terms(seed, 7)
         worth = {c: oracle.exact(7, edges, model, [*given, *c], lam, values) for c in choices}
         best = max(worth, key=worth.get)
-        seeds = best if seed % 3 else random.Random(seed).choice(choices)
         sampler = sampler_of(arcs_of(7, edges), model, values, random_seed=seed)
-        ceiling = ceiling_from(
-            problem_of(sampler, lam, given, rules, delta=delta), size, delta, seeds
-        )
-        found = ceiling.certificate(ceiling.met_by(seeds))
-        wrong += (
-            found.ratio * worth[best] > worth[seeds] + 1e-9 or found.ceiling < worth[best] - 1e-9
-        )
+        problem = problem_of(sampler, lam, given, rules, samples=size, delta=delta)
+        if seed % 3:
+            seeds, found = certified_ris(problem, First(None if rules.budget else len(best), rules))
+        else:
+            seeds = random.Random(seed).choice(choices)
+            found = certify(problem, ceiling_near(problem, seeds), seeds).certificate
+        own = oracle.exact(7, edges, model, [*given, *seeds], lam, values)
+        wrong += found.ratio * worth[best] > own + 1e-9 or found.ceiling < worth[best] - 1e-9
     assert wrong <= delta * runs
 
 
-def test_the_tails_hold_and_are_never_looser_than_those_of_the_release():
+@pytest.mark.parametrize("accuracy", [{"samples": 3000}, {"epsilon": 0.2}], ids=str)
+def test_ris_does_not_bound_its_seeds_on_the_sets_that_chose_them(accuracy):
+    """Any 20 of these nodes reach exactly 20, but greedy finds 20 that look far better."""
+    for random_seed in range(10):
+        sampler = sampler_of(arcs_of(2000, [(0, 1, 0)]), random_seed=random_seed)
+        problem = problem_of(sampler, 0, **accuracy)
+        _, found = certified_ris(problem, First(20, problem.rules))
+        assert found.ratio * found.ceiling <= 20 <= found.ceiling
+
+
+def test_each_tail_of_ris_fails_about_as_often_as_its_half_of_delta():
+    """With one candidate the bound has no slack, so a tail that takes more risk shows."""
+    runs, delta, low, high = 1000, 0.2, 0, 0
+    arcs, rules = arcs_of(4, [(0, 1, 1)]), Rules(np.arange(4) == 0)
+    for random_seed in range(runs):
+        sampler = sampler_of(arcs, random_seed=random_seed)
+        problem = problem_of(sampler, 0, [], rules, samples=2000, delta=delta)
+        _, found = certified_ris(problem, First(1, rules))
+        low, high = low + (found.ceiling < 2), high + (found.ratio * found.ceiling > 2)
+    assert max(low, high) <= stats.binom.ppf(0.999, runs, delta / 2)
+    assert low >= stats.binom.ppf(0.001, runs, 0.85 * delta / 2)
+
+
+@pytest.mark.parametrize("min_ratio", [None, 0.99])
+def test_all_the_tails_of_a_run_take_no_more_than_delta(monkeypatch, min_ratio):
+    risks = []
+
+    def spy(met, sets, delta, edge):
+        risks.extend([delta] * (not edge))  # the upper tail calls on the lower
+        return chance_beyond(met, sets, delta, edge)
+
+    monkeypatch.setattr(certificate, "chance_beyond", spy)
+    problem = problem_of(sampler_of(arcs_of(23, TRAP)), epsilon=0.03, min_ratio=min_ratio)
+    _, found = certified_ris(problem, First(1, problem.rules))
+    assert len(risks) > 2 if min_ratio else len(risks) == 2
+    assert sum(risks) <= 0.01 + 1e-15 and found.confidence == 0.99
+
+
+def test_the_tails_are_the_binomials():
     for sets, met in [*itertools.product((50, 5000), (0, 1, 20, 49, 50)), (10**9, 10**7)]:
         low, high = (chance_beyond(met, sets, 0.005, edge) for edge in (0.0, 1.0))
         assert low == 0 or stats.binom.sf(met - 1, sets, low) <= 0.005 + 1e-12
         assert high == 1 or stats.binom.cdf(met, sets, high) <= 0.005 + 1e-12
         assert low == 0 or stats.binom.sf(met - 1, sets, low) >= 0.0049
-        low, high = (chance_beyond(met, sets, 0.005 * 0.3, edge) for edge in (0.0, 1.0))
-        assert low / high >= certified_ratio(met, met, sets, 0.01) - 1e-9  # at less of the risk
 
 
-def trapped(min_ratio=None, samples=None):
-    rules = Rules(np.ones(23, bool))
-    return problem_of(sampler_of(arcs_of(23, TRAP)), 1, [], rules, samples, min_ratio)
+def test_informed_roots_count_by_fair_coins():
+    assert heads(1, 3_000_000, 0.3) == pytest.approx(900_000, abs=3200)
+    assert heads(1, 5, 1.0) == 5 and heads(1, 0, 0.5) == 0
+
+
+@pytest.mark.parametrize(
+    ("ceiling", "seeds", "held_out", "cause"),
+    [
+        ((10**6, 500_000, [1], 499_000), [1], (10**6, 499_000), None),
+        ((100, 50, [1], 50), [1], (100, 40), "sampling"),
+        ((10**6, 500_000, [1], 410_000), [1], (10**6, 405_000), "bound"),
+        ((10**6, 500_000, [1], 490_000), [2], (10**6, 300_000), "seeds"),
+        ((10**6, 500_000, [1], 490_000), [2], (10**6, 0), "seeds"),
+    ],
+)
+def test_a_low_ratio_names_its_cause(ceiling, seeds, held_out, cause):
+    found = assemble(Ceiling(*ceiling, 1.0), seeds, HeldOut(*held_out), Ledger(0.01, rounds=False))
+    assert found.cause == cause
+
+
+@pytest.mark.parametrize("k", [1, 3, 10])
+def test_the_bound_is_tight_for_few_seeds_that_overlap_much(k):
+    edges = oracle.random_edges(0, 400, 2400, scale=0.3, hubs=0)
+    edges += [(hub, leaf, 0.02) for hub in range(400, 406) for leaf in range(0, 400, hub - 398)]
+    problem = problem_of(sampler_of(arcs_of(406, edges)))
+    assert certified_ris(problem, First(k, problem.rules))[1].ratio > 0.96
+
+
+def trapped(**accuracy):
+    return problem_of(sampler_of(arcs_of(23, TRAP)), **accuracy)
 
 
 def test_where_greedy_misses_the_optimum_the_certificate_says_so_and_a_swap_mends_it():
-    for ceiling in (ceiling_for(trapped(0.99), 2), ceiling_near(trapped(0.99), [0, 1])):
-        found = ceiling.certificate(ceiling.met_by([0, 1]))
+    problem = trapped(min_ratio=0.99)
+    for ceiling in (ceiling_for(problem, 2), ceiling_near(problem, [0, 1])):
+        found = certify(trapped(), ceiling, [0, 1]).certificate
         assert 18 / 22 - 0.04 <= found.ratio <= 18 / 22 and found.ceiling >= 22
-        seeds, better = tighten(ceiling, found, [0, 1], swap=True)
-        assert sorted(seeds) == [1, 2] and better.ratio >= 0.99 and better.shortfall is None
-        seeds, same = tighten(ceiling, found, [0, 1], swap=False)
-        assert seeds == [0, 1] and same.ratio <= 18 / 22 and "would not help" in same.shortfall
+        better, picks = certify(problem, ceiling, [0, 1], settle=lambda picks, _: picks)
+        assert sorted(pick.node for pick in picks) == [1, 2]
+        assert better.ratio >= 0.99 and better.shortfall is None
+        same, picks = certify(problem, ceiling, [0, 1])
+        assert picks is None and same.ratio <= 18 / 22 and "would not help" in same.shortfall
 
 
 def test_a_high_ratio_takes_more_sets_unless_their_number_is_fixed():
-    for samples, reached in ((None, True), (1000, False)):
-        ceiling = ceiling_from(trapped(0.995, samples), 1000, 0.005, [1, 2])
-        _, found = tighten(ceiling, ceiling.certificate(ceiling.met_by([1, 2])), [1, 2], swap=True)
+    for accuracy, reached in (({"epsilon": 0.1}, True), ({"samples": 1000}, False)):
+        problem = trapped(min_ratio=0.995, **accuracy)
+        found = certify(problem, ceiling_near(problem, [1, 2]), [1, 2]).certificate
         assert (found.ratio >= 0.995) == reached == (found.shortfall is None)
-
-
-def test_a_ratio_that_sampling_error_keeps_just_short_gets_one_more_round():
-    ceiling = ceiling_from(trapped(), 2200, 0.01, [1, 2])
-    first = ceiling.certificate(ceiling.met_by([1, 2]))
-    assert 0.96 < first.ratio < 0.97 <= tighten(ceiling, first, [1, 2], swap=True)[1].ratio

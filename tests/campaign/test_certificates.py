@@ -73,3 +73,27 @@ def test_compare_holds_every_run_against_one_bound(trap):
         share = evaluate(trap, seeds, eval_samples=1).coverage / 22
         assert share - 0.04 <= proof["ratio"] <= share
     assert "of the best possible" in result._repr_html_()
+
+
+def test_a_target_is_applied_again_after_swaps(spark):
+    """Greedy needs nodes 0, 1 and 2 for 22. After a swap, two of the seeds are enough."""
+    network = network_of(spark, [*TRAP, *((30, leaf) for leaf in (31, 32))], weights=0)
+    assert len(select_seeds(network, target_coverage=22).seeds) == 3
+    result = select_seeds(network, target_coverage=22, min_ratio=0.98)
+    assert sorted(result.seeds) == [1, 2] and result.estimate.coverage == 22
+    assert result.certificate.ratio >= 0.98 and result.certificate.ceiling < 23
+
+
+def test_few_samples_in_compare_leave_the_certificates_alone_and_warn_of_ris(trap, caplog):
+    result = compare(trap, 2, ["celf", "ris"], samples=64, eval_samples=64)
+    assert result.summary()["runs"][0]["scores"][0]["certificate"]["ratio"] >= SHARE - 0.02
+    assert "--samples gives ris only 64 sets" in caplog.text
+
+
+def test_a_low_ratio_is_explained(trap):
+    for result, words in (
+        (select_seeds(trap, 2), "between greedy"),
+        (select_seeds(trap, 3, algorithm="ris", samples=30), "sampling error"),
+        (evaluate(trap, [3, 4], certify=True), "greedy found better"),
+    ):
+        assert words in result._repr_html_()

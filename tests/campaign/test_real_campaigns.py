@@ -71,7 +71,7 @@ def test_all_terms_together_give_one_answer(network):
 def test_a_large_graph_breaks_its_estimate_down_by_reverse_sets(network, monkeypatch):
     monkeypatch.setattr(defaults, "LARGE", 0)
     monkeypatch.setattr(details, "LARGE", 0)
-    monkeypatch.setattr("icm_spark.algorithms.estimation._forward_cost", lambda *_: 1e18)
+    monkeypatch.setattr("icm_spark.algorithms.estimation._forward_guess", lambda *_: 1e18)
     summary = evaluate(network, [14, 18], groups=GROUPS, explain=True).summary()
     assert summary["run"]["estimator"] == "reverse"
     shares = {row["group"]: row["reached_share"] for row in summary["groups"]}

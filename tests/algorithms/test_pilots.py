@@ -1,0 +1,147 @@
+"""Sets do not run through a giant component, whatever the terms, and the answer stays good."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+from inprocess import InProcess, sampler_of, sorted_arcs
+from reverse_sets import First, certified_ris, problem_of
+
+from icm_spark import limits
+from icm_spark.algorithms import pilots
+from icm_spark.algorithms.greedy import Rules
+from icm_spark.algorithms.proof import certify
+from icm_spark.algorithms.ris import ceiling_for, ceiling_near
+from icm_spark.sampling.cascades import FreshCascades
+
+NODES, K, EPSILON = 12_000, 20, 0.02
+
+
+class Counting(InProcess):
+    """Adds up the work of all scans."""
+
+    work = 0
+
+    def run(self, description, *job):
+        reply = super().run(description, *job)
+        self.work += int(reply.tally[1:3].sum())
+        return reply
+
+
+@pytest.fixture(autouse=True)
+def small_graphs_count_as_costly(monkeypatch):
+    monkeypatch.setattr(pilots, "_CHEAP", 1 << 22)
+
+
+@cache
+def giant(weight=0.25, parts=1):
+    """`parts` power-law graphs side by side, in each of which most nodes reach most others."""
+    chance, each = np.random.default_rng(0), NODES // parts
+    ends = (each * chance.random((2, 10 * NODES)) ** 2).astype(np.int32)
+    ends += each * chance.integers(parts, size=10 * NODES, dtype=np.int32)
+    source, target = np.unique(ends[:, ends[0] != ends[1]], axis=1)
+    return sorted_arcs(NODES, source, target, np.full(len(source), weight))
+
+
+def counting(arcs, partitions=1, **terms):
+    return replace(sampler_of(arcs, **terms), runner=Counting(partitions))
+
+
+def coverage(sampler, seeds, lam=1):
+    return FreshCascades(sampler, [seeds]).forward(range(512))[0].estimate(lam)
+
+
+DEGREE = np.bincount(giant().source, minlength=NODES)
+WHOLE = pilots.sets_to_meet(K, EPSILON, 0.01) * NODES
+"""Less than half the work of as many whole sets."""
+CASES = {
+    "plain": ({}, {}),
+    "influence": ({}, {"lam": 0}),
+    "values": ({"values": np.arange(NODES) % 4}, {}),
+    "acceptance": ({"accept": np.full(NODES, 0.5)}, {}),
+    "a hub that declines": ({"accept": DEGREE < 30}, {}),
+    "deadline": ({"deadline": 6}, {}),
+    "a weak given seed": ({}, {"given": np.flatnonzero(DEGREE == 0)[:1].tolist()}),
+    "a strong given seed": ({}, {"given": [0]}),
+    "weak candidates": ({}, {"rules": Rules(DEGREE <= 3)}),
+    "dear hubs": ({}, {"rules": Rules(DEGREE >= 0, 1.0 + DEGREE, 100)}),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_giant_is_not_crossed_and_the_certificate_is_high_and_true(case):
+    terms, asked = CASES[case]
+    sampler = counting(giant(), **terms)
+    problem = problem_of(sampler, epsilon=EPSILON, **asked)
+    rules = problem.rules
+    seeds, found = certified_ris(problem, First(None if rules.budget else K, rules))
+    assert sampler.runner.work < WHOLE
+    assert rules.eligible[seeds].all() and len(set(seeds)) == len(seeds)
+    assert rules.costs[seeds].sum() <= rules.budget if rules.budget else len(seeds) == K
+    own = coverage(sampler, [*problem.given, *seeds], asked.get("lam", 1))
+    assert found.ratio > 0.9
+    assert (
+        found.ratio * found.ceiling - 4 * own.stderr
+        <= own.coverage
+        <= found.ceiling + 4 * own.stderr
+    )
+
+
+def test_the_sentinel_is_a_hub_that_sets_find_early():
+    sampler = counting(giant())
+    problem = problem_of(sampler, epsilon=EPSILON)
+    goal = First(K, problem.rules)
+    seeds, found = certified_ris(problem, goal)
+    assert goal.sentinels == seeds[:1] and DEGREE[seeds[0]] >= np.sort(DEGREE)[-10]
+    assert sampler.runner.work < WHOLE / 10 and found.ratio > 0.97
+
+
+def test_each_of_several_giants_gets_a_sentinel():
+    sampler = counting(giant(parts=3))
+    problem = problem_of(sampler, epsilon=EPSILON)
+    goal = First(K, problem.rules)
+    _, found = certified_ris(problem, goal)
+    assert {node // (NODES // 3) for node in goal.sentinels} == {0, 1, 2} and found.ratio > 0.97
+
+
+def test_long_walks_under_lt_stop_at_a_sentinel_too():
+    ring = np.arange(NODES, dtype=np.int32)
+    sampler = counting(sorted_arcs(NODES, ring, np.roll(ring, -1)), model="lt")
+    problem = problem_of(sampler, 0, epsilon=EPSILON)
+    goal = First(K, problem.rules)
+    _, found = certified_ris(problem, goal)
+    assert goal.sentinels and sampler.runner.work < WHOLE / 2 and found.ratio > 0.99
+
+
+def test_other_seeds_are_certified_without_crossing_the_giant():
+    sampler = counting(giant())
+    problem, seeds = problem_of(sampler, epsilon=EPSILON), list(range(K))
+    for ceiling in (ceiling_for(problem, K), ceiling_near(problem, seeds)):
+        found = certify(problem, ceiling, seeds).certificate
+        assert 0.95 < found.ratio <= coverage(sampler, seeds).coverage / found.ceiling + 0.001
+    assert sampler.runner.work < WHOLE / 4
+
+
+def test_where_nothing_stops_the_sets_their_work_is_capped_and_sampling_is_named():
+    sampler = counting(giant())
+    rules = Rules(DEGREE == 0)
+    problem = problem_of(sampler, 1, [], rules, epsilon=0.1)
+    _, found = certified_ris(problem, First(K, rules))
+    cap = limits.work_cap(sampler.edges, pilots.sets_to_meet(K, 0.1, 0.01))
+    assert sampler.runner.work < 4 * cap + 4 * pilots._CHEAP and found.cause == "sampling"
+
+
+@pytest.mark.parametrize("weight", [0.06, 0.25])
+def test_a_cut_pool_gives_one_answer_whatever_the_memory_and_partitions(monkeypatch, weight):
+    def run(memory, partitions):
+        problem = problem_of(counting(giant(weight), partitions), memory=memory, epsilon=0.05)
+        return certified_ris(problem, First(K, problem.rules))
+
+    whole = run(1 << 29, 1)
+    monkeypatch.setattr(pilots, "MEMBERSHIPS", 50_000)
+    monkeypatch.setattr(pilots, "_PILOT_MEMBERSHIPS", 50_000)
+    cut = run(1 << 29, 1)
+    assert cut == run(20_000, 7) == run(1 << 29, 64)
+    sampler = sampler_of(giant(weight))
+    assert coverage(sampler, cut[0]).coverage > 0.98 * coverage(sampler, whole[0]).coverage
