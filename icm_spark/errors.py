@@ -17,6 +17,22 @@ class NeedsJars(SetupError):
         self.feature = feature
 
 
+class Failure(RuntimeError):
+    """Any other error of a command, as text. Spark's own cannot be read once it has stopped."""
+
+    def __init__(self, kind: str, text: str) -> None:
+        super().__init__(text)
+        self.kind = kind
+
+
+def text_of(error: BaseException) -> str:
+    """The error's message. PySpark asks the JVM for it, which fails if that has gone."""
+    try:
+        return str(error)
+    except Exception:
+        return str(getattr(error, "_desc", None) or error.args)
+
+
 def count(number: int, noun: str) -> str:
     """`1 row`, `1,200 rows`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

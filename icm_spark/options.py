@@ -266,7 +266,11 @@ class ModelOptions(Options):
         "N", 0, "The same seed gives the same answer.", ge=-(2**63), lt=2**63
     )
     partitions: int | None = _spark(
-        "N", None, "Tasks in each Spark job; by default the cluster's cores.", ge=1, le=100_000
+        "N",
+        None,
+        "The most tasks in a Spark job; by default the cluster's cores. Small jobs take fewer.",
+        ge=1,
+        le=100_000,
     )
     samples: int | None = _accuracy(
         "N",

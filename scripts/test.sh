@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Sets everything up, and runs the linters and all tests.
-# Usage: scripts/test.sh [PART...], where a part is lint, main, deployment or spark35.
-# The part `clusters` (YARN, HDFS and an Airflow scheduler) runs only when it is named.
+# Usage: scripts/test.sh [PART...], where a part is lint, main, deployment, spark35 or spark43.
+# The part `clusters` (YARN, HDFS, separate hosts, an Airflow scheduler and the libraries of
+# Databricks runtimes) runs only when it is named. Separate hosts need root and iproute2.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 export SPARK_LOCAL_IP=127.0.0.1
@@ -40,6 +41,15 @@ spark35() {
         -m "compat or iceberg" -p no:cacheprovider
 }
 
+spark43() {
+    # The PySpark that a plain install brings, in front of the other libraries of .venv.
+    local newest=$PWD/.venv-spark43
+    [ -d "$newest/pyspark-4.3.0.dist-info" ] ||
+        .venv/bin/pip install --quiet $PIP_FLAGS --upgrade --target "$newest" pyspark==4.3.0
+    PYTHONPATH=$newest .venv/bin/python -m icm_spark.execution.jars graphframes s3 >/dev/null
+    PYTHONPATH=$newest .venv/bin/pytest -q -m compat -p no:cacheprovider
+}
+
 scripts/setup.sh test
 
 if (($#)); then
@@ -53,7 +63,7 @@ trap 'rm -rf "$logs"' EXIT
 lanes=()
 scripts/test.sh deployment >"$logs/deployment" 2>&1 &
 lanes+=("$!")
-scripts/test.sh lint spark35 >"$logs/spark35" 2>&1 &
+scripts/test.sh lint spark35 spark43 >"$logs/spark35" 2>&1 &
 lanes+=("$!")
 status=0
 scripts/test.sh main || status=1

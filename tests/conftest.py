@@ -18,12 +18,15 @@ os.environ["SPARK_SUBMIT_OPTS"] = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCache
 
 
 HAS_ICEBERG = pyspark.__version__.startswith(jars.ICEBERG_LINES)
+HAS_DELTA = pyspark.__version__.startswith(jars.DELTA_LINES)
 
 
 def pytest_collection_modifyitems(items):
     """Kernel tests go first. They compile once what each Spark worker would compile again."""
     if not HAS_ICEBERG:  # those tests are run on PySpark 3.5
         items[:] = [item for item in items if not item.get_closest_marker("iceberg")]
+    if not HAS_DELTA:
+        items[:] = [item for item in items if not item.get_closest_marker("delta")]
     items.sort(key=lambda item: item.path.stem not in ("test_kernels", "test_celf", "test_ris"))
 
 
@@ -40,7 +43,7 @@ def spark(tmp_path_factory):
     }
     session = start_embedded(
         "local[2]",
-        needs={"delta", "s3", *["iceberg"] * HAS_ICEBERG},
+        needs={"s3", *["delta"] * HAS_DELTA, *["iceberg"] * HAS_ICEBERG},
         settings={"spark.driver.memory": "3g", **warehouse},
     )
     yield session

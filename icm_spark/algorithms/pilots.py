@@ -14,7 +14,7 @@ import numpy as np
 from icm_spark import limits
 from icm_spark.algorithms.greedy import Gains, Pick, Rules, highest
 from icm_spark.algorithms.set_gains import LARGEST_POOL, SetIndex, mask_of
-from icm_spark.algorithms.sets import Problem, Request, Scan, Sets
+from icm_spark.algorithms.sets import UNKNOWN_WORK, Problem, Request, Scan, Sets
 from icm_spark.kernels.graph import Array
 from icm_spark.kernels.growth import NO_LIMIT
 
@@ -51,10 +51,18 @@ class Plan:
     limit: int = NO_LIMIT
     stopped_by_given: float = 0.0
     """The W of the given seeds, as a pilot saw it."""
+    work: float = UNKNOWN_WORK
+    """For each set."""
 
     def request(self, given: Sequence[int]) -> Request:
         stops = [*given, *(pick.node for pick in self.sentinels)]
-        return Request(stops, self.pool, () if self.pool is None else self.reference, self.limit)
+        return Request(
+            stops,
+            self.pool,
+            () if self.pool is None else self.reference,
+            self.limit,
+            work=self.work,
+        )
 
 
 def sets_to_meet(seeds: int, epsilon: float, delta: float) -> float:
@@ -89,11 +97,14 @@ def plan_for(
             if final < needed / 2:
                 log.info("The sets are large, so %s are drawn, not %s", f"{final:,}", f"{needed:,}")
             room = max(MEMBERSHIPS, 16 * wanted)
-            return replace(pilot.next_plan(final, sentinels, room), limit=pilot.limit)
-        cheap = int(_CHEAP / pilot.work_per_set(spared, limited=False))
+            plan = pilot.next_plan(final, sentinels, room)
+            return replace(plan, limit=pilot.limit, work=pilot.work_per_set(spared, limited=True))
+        work = pilot.work_per_set(spared, limited=False)
+        cheap = int(_CHEAP / work)
         useful = max(final * 4 // (3 * _PLANS_FOR), min(cheap, _USUAL_PILOT), plan.size)
         grown = min(useful, max(8 * plan.size, cheap))
         plan = pilot.next_plan(grown, sentinels, max(_PILOT_MEMBERSHIPS, wanted))
+        plan = replace(plan, work=work)
 
 
 def _first_pilot(
@@ -104,7 +115,7 @@ def _first_pilot(
     If many were cut, this also returns how often each node stood early in a set.
     """
     if nodes * size <= _CHEAP // 4:
-        return Plan(size), None
+        return Plan(size, work=nodes), None
     request = Request(problem.given, limit=_GLANCE_LIMIT, keep_cut=True)
     scan = problem.draw("pilot", _GLANCE).scan(request)
     cut = int(scan.by_work[_GLANCE_LIMIT.bit_length() :].sum())
@@ -114,7 +125,7 @@ def _first_pilot(
     size = min(size, max(int(_CHEAP / work), fewest))
     expected = (scan.counts + np.float32(cut)) * np.float32(size / _GLANCE)
     pool = _pool_of(problem.rules, scan.counts, expected, _PILOT_MEMBERSHIPS, known)
-    return Plan(size, pool=pool), scan.counts if cut >= _EVIDENCE else None
+    return Plan(size, pool=pool, work=work), scan.counts if cut >= _EVIDENCE else None
 
 
 class _Pilot:

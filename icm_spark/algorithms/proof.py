@@ -106,9 +106,11 @@ def _hold_out(
     size = _sets_to_hold_out(problem, ceiling)
     pilot = problem.draw("certificate pilot", _PILOT)
     cap = limits.work_cap(pilot.edges, sets_to_meet(len(seeds), problem.epsilon, problem.delta))
+    request = request._replace(work=min(request.work, pilot.edges + 1))
     if not problem.samples and size * pilot.edges > 16 * cap:
         scan = pilot.scan(request)
-        size = min(size, math.ceil(cap * _PILOT / (scan.stopped_work + scan.kept_work)))
+        request = request._replace(work=(scan.stopped_work + scan.kept_work) / _PILOT)
+        size = min(size, math.ceil(cap / request.work))
     size = max(size, least)
     return HeldOut(size, problem.draw(purpose, size).scan(request).stopped)
 

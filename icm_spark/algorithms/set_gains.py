@@ -46,7 +46,9 @@ class SetGains:
         self._index = None
         leading = highest(np.where(self._pool, rank(self.bound), -1), LARGEST_POOL)
         leading = leading[np.cumsum(self.bound[leading]) <= self._sets.capacity]
-        scan = self._sets.scan(Request(self._seeds, leading, limit=self._request.limit))
+        scan = self._sets.scan(
+            self._request._replace(stops=self._seeds, pool=leading, reference=())
+        )
         self._learn(scan, mask_of(leading, self._sets.nodes))
 
     def _learn(self, scan: Scan, held: Array) -> None:

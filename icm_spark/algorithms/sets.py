@@ -11,6 +11,7 @@ from icm_spark.kernels.graph import Array
 from icm_spark.kernels.growth import NO_LIMIT
 
 NOBODY = np.empty(0, np.int32)
+UNKNOWN_WORK = 4096
 
 
 class Request(NamedTuple):
@@ -34,6 +35,8 @@ class Request(NamedTuple):
     """Whether each node's count is wanted."""
     declined: bool = False
     """Count a node also in the sets in which it would decline to be a seed."""
+    work: float = UNKNOWN_WORK
+    """What a set is expected to take. It only decides into how many tasks the scan is cut."""
 
 
 class Scan(NamedTuple):

@@ -34,7 +34,7 @@ class Campaign:
         """`works` names what the executors will do, as in `limits.worker_bytes`."""
         self.network = network
         self.options = options
-        self.runner = SparkRunner(network.spark, options.partitions, network.storage.folder)
+        self.runner = SparkRunner(network.spark, options.partitions)
         self.terms = Terms(network, options, self.runner)
         self.record = Record(network, options, self.runner)
         self.eval_samples = eval_samples_for(network, options)

@@ -66,7 +66,9 @@ class Details:
         return min(self._last.samples, max(int(self._work_cap / work) // LANES * LANES, FORWARD[0]))
 
     def _breakdown(self, sampler: Sampler, samples: int) -> Breakdown:
-        return Breakdown(sampler, *self._seeds, samples, self._kind, self._last.spans)
+        return Breakdown(
+            sampler, *self._seeds, samples, self._kind, self._last.spans, self._measured.work
+        )
 
     def groups(self) -> Rows | None:
         """Shares of each group's members, whatever their values. The least reached come first."""

@@ -56,7 +56,7 @@ def sampler_of(network: Prepared, runner: SparkRunner, conditions: Conditions) -
         random_seed=random_seed,
         worth_unit=unit,
         total_worth=int(worth.sum()) or None,
-        in_waves=network.storage.folder is None,
+        in_waves=not runner.local_workers(),
     )
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import os
+import re
 import sys
 import traceback
 from collections.abc import Sequence
@@ -12,7 +13,9 @@ import click
 
 from icm_spark.cli.interrupts import stop_on_signals
 from icm_spark.cli.parsing import group
-from icm_spark.errors import InputError, SetupError
+from icm_spark.errors import Failure, InputError, SetupError, text_of
+
+_CAUSE = re.compile(r"\s*(Caused by: |[\w.]+(Error|Exception): )")
 
 
 def run(arguments: Sequence[str]) -> int:
@@ -34,10 +37,16 @@ def run(arguments: Sequence[str]) -> int:
     except Exception as error:
         if os.environ.get("ICM_SPARK_DEBUG"):
             return _fail(traceback.format_exc(), 1)
-        lines = [line for line in str(error).splitlines() if line.strip()]
-        causes = [line for line in lines if not line.startswith((" ", "\t", "Traceback"))]
-        message = "\n".join(line[:500] for line in causes[:4])
-        return _fail(f"{type(error).__name__}: {message}\nICM_SPARK_DEBUG=1 shows the details.", 1)
+        kind = error.kind if isinstance(error, Failure) else type(error).__name__
+        return _fail(f"{kind}: {_gist(text_of(error))}\nICM_SPARK_DEBUG=1 shows the details.", 1)
+
+
+def _gist(text: str) -> str:
+    """The first lines of an error that Spark has wrapped, and the innermost causes."""
+    lines = [line for line in text.splitlines() if line.strip()]
+    told = [line for line in lines if not line.startswith((" ", "\t", "Traceback"))]
+    causes = [line.strip() for line in lines if _CAUSE.match(line)]
+    return "\n".join(line[:500] for line in dict.fromkeys([*told[:3], *causes[-2:]]))
 
 
 def main() -> NoReturn:
@@ -52,5 +61,6 @@ def _fail(message: str, status: int) -> int:
     from icm_spark.cli.console import printable
     from icm_spark.execution.redact import redact
 
-    print(f"error: {printable(redact(message))}", file=sys.stderr)
+    with contextlib.suppress(OSError):  # after a hangup there is no terminal
+        print(f"error: {printable(redact(message))}", file=sys.stderr)
     return status

@@ -21,7 +21,7 @@ from icm_spark import options as o
 from icm_spark.cli import console, tables
 from icm_spark.cli.demo import demo_edges
 from icm_spark.cli.interrupts import stop_on_signals
-from icm_spark.errors import InputError, NeedsJars, SetupError, flag
+from icm_spark.errors import Failure, InputError, NeedsJars, SetupError, flag, text_of
 from icm_spark.execution import session
 from icm_spark.execution.embedded.features import features
 from icm_spark.execution.embedded.standby import standing_by
@@ -163,11 +163,9 @@ def _spark(
         error.args = (redact(str(error), spark),)
         raise
     except Exception as error:
-        # The session knows which values are secret, and it is about to stop.
-        message = redact(str(error), spark)
-        if message != str(error):
-            raise RuntimeError(message) from None
-        raise
+        # The session is about to stop. It alone can spell out its errors, and knows its secrets.
+        failure = Failure(type(error).__name__, redact(text_of(error), spark))
+        raise failure.with_traceback(error.__traceback__) from None
     finally:
         with contextlib.suppress(Exception):  # after Ctrl-C the JVM may be gone already
             if embedded:

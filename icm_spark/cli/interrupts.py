@@ -1,11 +1,15 @@
-"""Ctrl-C and SIGTERM unwind the run as KeyboardInterrupt, which cancels jobs and cleans up."""
+"""Ctrl-C, SIGTERM and SIGHUP unwind the run, which cancels its jobs and cleans up."""
 
 import contextlib
 import signal
 import threading
 from collections.abc import Iterator
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+def _signals() -> list[signal.Signals]:
+    hangup = getattr(signal, "SIGHUP", None)
+    heeded = hangup and signal.getsignal(hangup) != signal.SIG_IGN  # nohup ignores it
+    return [signal.SIGINT, signal.SIGTERM, *([hangup] if hangup and heeded else [])]
 
 
 @contextlib.contextmanager
@@ -16,12 +20,13 @@ def stop_on_signals() -> Iterator[None]:
         return
     received = False
 
-    def interrupt(*_: object) -> None:
+    def interrupt(number: int, _frame: object) -> None:
         nonlocal received
-        received = True
-        raise KeyboardInterrupt
+        repeated, received = received, True
+        if not repeated or number == signal.SIGINT:  # a closing terminal hangs up twice
+            raise KeyboardInterrupt
 
-    previous = [signal.signal(number, interrupt) for number in _SIGNALS]
+    previous = {number: signal.signal(number, interrupt) for number in _signals()}
     try:
         yield
     except Exception:
@@ -29,5 +34,5 @@ def stop_on_signals() -> Iterator[None]:
             raise KeyboardInterrupt from None
         raise
     finally:
-        for number, handler in zip(_SIGNALS, previous, strict=True):
+        for number, handler in previous.items():
             signal.signal(number, handler or signal.SIG_DFL)

@@ -1,8 +1,10 @@
 """What Spark's settings say of the executors: how many cores may come, and how much memory."""
 
 import contextlib
+import math
 import re
 from collections.abc import Callable
+from fractions import Fraction
 
 from pyspark.sql import SparkSession
 
@@ -33,7 +35,8 @@ def cores(spark: SparkSession) -> int:
     """The tasks that can run at once, when all the executors that may come are there."""
     setting = settings_of(spark)
     if is_local(spark):
-        return spark.sparkContext.defaultParallelism
+        present = spark.sparkContext.defaultParallelism
+        return max(_slots(setting, present), 1)
     if not is_connect(spark):
         return planned_cores(setting, spark.sparkContext.defaultParallelism)
     # Connect does not tell how many cores there are now, but a local master names them.
@@ -55,7 +58,7 @@ def planned_cores(setting: Setting, present: int) -> int:
     planned = executors * number("spark.executor.cores", 1) or number("spark.cores.max")
     if workers := number(f"{_DATABRICKS}.clusterMaxWorkers"):
         planned = workers * present // max(number(f"{_DATABRICKS}.clusterWorkers"), 1)
-    return max(present, planned // max(number("spark.task.cpus"), 1))
+    return max(present, _slots(setting, planned))
 
 
 def worker_bytes(spark: SparkSession, shared: int) -> int:
@@ -66,9 +69,7 @@ def worker_bytes(spark: SparkSession, shared: int) -> int:
 
 def container_share(setting: Setting, shared: int) -> int:
     """A worker's part of what its executor's container has outside the heap."""
-    workers = max(
-        int(setting("spark.executor.cores") or 1) // int(setting("spark.task.cpus") or 1), 1
-    )
+    workers = max(_slots(setting, int(setting("spark.executor.cores") or 1)), 1)
     if own := _bytes(setting("spark.executor.pyspark.memory")):
         return max(own // workers - shared, 0)  # a limit on address space, which counts maps too
     master = setting("spark.master") or ""
@@ -81,6 +82,11 @@ def container_share(setting: Setting, shared: int) -> int:
         int(factor * heap), 384 << 20
     )
     return max(overhead - shared - (256 << 20), 0) // workers  # the JVM needs some of it too
+
+
+def _slots(setting: Setting, cores: int) -> int:
+    """The tasks that so many cores run at once. From Spark 4.3 a task may take part of a core."""
+    return math.floor(cores / Fraction(setting("spark.task.cpus") or 1))
 
 
 def _bytes(size: str | None) -> int:

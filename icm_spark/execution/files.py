@@ -62,6 +62,9 @@ class Files(ABC):
     def make_dirs(self, path: str) -> None:
         """Create a folder and those above it."""
 
+    def make_private(self, path: str) -> None:  # noqa: B027 - most stores have no such thing
+        """Close a folder to other users, where the file system has owners."""
+
     def write_whole(self, path: str, data: bytes) -> None:
         """Create a file that appears complete or not at all."""
         draft = f"{path}.{uuid.uuid4().hex[:8]}.tmp"
@@ -242,6 +245,11 @@ class HadoopFiles(Files):
     def make_dirs(self, path: str) -> None:
         with self._as_os_error():
             self._fs.mkdirs(self._path(path))
+
+    def make_private(self, path: str) -> None:
+        owner_only = self._spark._jvm.org.apache.hadoop.fs.permission.FsPermission("700")
+        with contextlib.suppress(OSError), self._as_os_error():
+            self._fs.setPermission(self._path(path), owner_only)
 
 
 class ArrowFiles(Files):

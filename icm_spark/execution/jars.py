@@ -22,6 +22,7 @@ FEATURES = ("graphframes", "delta", "iceberg", "s3")
 _GRAPHFRAMES = {"3": "0.11.0", "4": "0.12.3"}
 _DELTA = {"3.5": "3.3.2", "4.0": "4.4.1", "4.1": "4.4.1", "4.2": "4.4.1"}
 
+DELTA_LINES = tuple(_DELTA)
 ICEBERG_LINES = ("3.5", "4.0", "4.1")  # the runtime for 4.1 does not load on 4.2
 
 _BIG = 1800  # seconds; an AWS SDK bundle has several hundred megabytes

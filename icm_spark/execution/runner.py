@@ -7,13 +7,12 @@ import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
-from icm_spark.errors import InputError, SetupError
+from icm_spark.errors import InputError, SetupError, text_of
 from icm_spark.execution import cluster, wire
 from icm_spark.execution.arrow import collect
 from icm_spark.execution.cancelling import cancellable
@@ -30,17 +29,14 @@ _DIRECT_BYTES = 256 << 20
 class SparkRunner:
     """The one path to the executors: `mapInArrow` over a range of task numbers."""
 
-    def __init__(
-        self, spark: SparkSession, partitions: int | None = None, folder: Path | None = None
-    ) -> None:
-        """In a `folder` that all hosts see, tasks tell how far they are."""
+    def __init__(self, spark: SparkSession, partitions: int | None = None) -> None:
         self.spark = spark
         self.jobs = 0
-        self._partitions, self._folder = partitions, folder
+        self._partitions = partitions
 
     @cached_property
     def partitions(self) -> int:
-        """The tasks in a job."""
+        """The most tasks in a job."""
         return self._partitions or cluster.cores(self.spark)
 
     @contextlib.contextmanager
@@ -78,8 +74,11 @@ class SparkRunner:
         arguments: Sequence[tuple[Any, ...]],
         total_bytes: int,
     ) -> Reply:
-        told = self._folder and steps.is_watched()
-        prefix = f"{self._folder}/ticks-{uuid.uuid4().hex}" if told else None
+        prefix = None
+        if is_local(self.spark) and steps.is_watched():
+            from pyspark import SparkFiles
+
+            prefix = f"{SparkFiles.getRootDirectory()}/ticks-{uuid.uuid4().hex}"
         serve = wire.serve(function, arguments, prefix)
         frame = self.tasks(len(arguments)).mapInArrow(serve, wire.SCHEMA)
         if len(arguments) > 2 and total_bytes * len(arguments) > _DIRECT_BYTES:
@@ -108,7 +107,7 @@ def _explain(error: Exception) -> Exception | None:
     """The error that an executor meant, out of the traceback that Spark wraps it in."""
     if isinstance(error, InputError | SetupError):
         return None
-    text = str(error)
+    text = text_of(error)
     if match := re.search(r"icm_spark\.errors\.InputError: (.*)", text):
         return InputError(match[1])
     if match := re.search(r"ModuleNotFoundError: No module named '(\w+)", text):
@@ -116,6 +115,11 @@ def _explain(error: Exception) -> Exception | None:
             f"The executors' Python has no module {match[1]}. Set PYSPARK_PYTHON to a Python that "
             "has icm-spark, install it there, or send it with --py-files and --archives: "
             "scripts/package.sh builds both."
+        )
+    if match := re.search(r"PermissionError: .*?(Permission denied.*)", text):
+        return SetupError(
+            f"An executor failed with: {match[1]}. The executors may run as another user, who "
+            "must be able to read the input and to enter --staging-dir."
         )
     if "PYTHON_VERSION_MISMATCH" in text:
         return SetupError(

@@ -5,6 +5,8 @@ import sys
 import zipimport
 from functools import cache
 
+from icm_spark.execution import executor_disk
+
 
 def ready_for_next_task() -> None:
     """Call at the end of a task.
@@ -20,6 +22,7 @@ def ready_for_next_task() -> None:
         if isinstance(importer, zipimport.zipimporter):
             del sys.path_importer_cache[path]
     _freeze_once()
+    executor_disk.move_unopened()
 
 
 @cache

@@ -9,6 +9,7 @@ finds the same live arcs when it is grown again from other starts.
 """
 
 import math
+import weakref
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ _SET_WORK = 6  # starting a set takes about as long as drawing this many arcs
 _WAVE = 64  # arcs drawn before any is followed
 _SMALL = 256  # in-degrees whose strides are remembered
 _TO_PRECISION = np.uint64(64 - PRECISION)
+_widest_of: dict[int, int] = {}
 
 
 class Growth(NamedTuple):
@@ -52,7 +54,10 @@ class Growth(NamedTuple):
 
 def new_growth(graph: Backward, role: Array) -> Growth:
     """Working space. Memory is touched only as far as the sets grow."""
-    wide = SETS, _widest(graph.start) + _WAVE + 1
+    if (name := id(graph.start)) not in _widest_of:  # once for each graph, not for each task
+        _widest_of[name] = _widest(graph.start)
+        weakref.finalize(graph.start, _widest_of.pop, name, None)
+    wide = SETS, _widest_of[name] + _WAVE + 1
     return Growth(
         role,
         np.zeros((SETS, 16), np.int64),

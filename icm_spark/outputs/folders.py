@@ -152,7 +152,8 @@ class _Folder:
                 "a volume, an object store), or --output-table."
             )
         return self.refusal(
-            "is not shared: the driver and the executors see different disks there. Use storage "
+            "is not shared: the executors see another disk there, or run as a user who may not "
+            "write to it. Use storage "
             "that every host reaches (HDFS, an object store, a shared mount), or "
             "--output-table."
         )

@@ -1,4 +1,4 @@
-"""Whether the executors see a file that the driver has written."""
+"""Whether the executors see a file that the driver has written, and can write beside it."""
 
 import os
 
@@ -26,7 +26,8 @@ def is_shared(spark: SparkSession, file: str) -> bool:
     path = local_path(file)
 
     def blind(batches: Batches) -> Batches:
-        return (batch for batch in batches if not os.path.exists(path))
+        usable = os.path.exists(path) and os.access(os.path.dirname(path), os.W_OK)
+        return (batch for batch in batches if not usable)
 
     tasks = runner.tasks(spark.sparkContext.defaultParallelism).mapInArrow(blind, "id long")
     with runner.job("check that the output is shared"):

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from icm_spark.algorithms.estimation import ARC_WORK, Pilot
-from icm_spark.algorithms.sets import Request
+from icm_spark.algorithms.sets import UNKNOWN_WORK, Request
 from icm_spark.estimates import UNSEEN, Moments, Spans
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels.bits import LANES
@@ -34,15 +34,19 @@ class FreshCascades:
         self._steps = [np.array(step, np.int32) for step in steps]
         self.edges, self.worth = sampler.edges, sampler.worth
         self.block_work = self._fixed_work = float(_STEP_WORK * (len(steps) + 1))
+        # These only decide into how many tasks a job is cut.
+        self._block_guess = self.block_work + ARC_WORK * self.edges
+        self._pilot: Pilot | None = None
 
     def forward(self, samples: range) -> list[Moments]:
         """`samples` starts at a whole block."""
         task = partial(measuring.curve_forward, self._sampler.fresh(samples.stop), self._steps)
         blocks = range(samples.start // LANES, -(-samples.stop // LANES))
         description = f"estimate coverage on {len(samples):,} fresh samples"
-        runs = [(run,) for run in self._sampler.runs(blocks, forward=True)]
+        runs = [(run,) for run in self._sampler.runs(blocks, self._block_guess)]
         reply = self._runner.run(description, task, runs, 200 * len(self._steps))
         self.block_work = self._fixed_work + ARC_WORK * int(reply.tally[0]) / len(blocks)
+        self._block_guess = self.block_work
         return _from_products(reply.total, self._sampler.worth_unit)
 
     def spans(self) -> list[Spans]:
@@ -52,14 +56,22 @@ class FreshCascades:
 
     def largest_gain(self, sets: int) -> Spans:
         """A generous bound on what one more active node would add, from so many sets."""
-        request = Request(np.concatenate(self._steps).tolist(), declined=True)
+        work = self._pilot.work if self._pilot else UNKNOWN_WORK
+        request = Request(np.concatenate(self._steps).tolist(), declined=True, work=work)
         planes = (ReverseSets(self._sampler, "largest gain", sets, weight, 0) for weight in (0, 1))
         counts = (int(plane.scan(request).counts.max()) for plane in planes)
         return Spans(*((math.sqrt(most) + 2) ** 2 / sets * self.worth for most in counts))
 
     def reverse(self, sets: range, *, informed: bool = True) -> list[Moments]:
         description = f"estimate coverage on {len(sets):,} fresh reverse sets"
-        hands = [[run] for run in self._sampler.runs(sets, forward=False)]
+        work = (
+            UNKNOWN_WORK
+            if not self._pilot
+            else self._pilot.work
+            if informed
+            else self._pilot.active_work
+        )
+        hands = [[run] for run in self._sampler.runs(sets, work)]
         return self._curve(description, _REVERSE, informed, NO_LIMIT, hands)[0]
 
     def pilot(self) -> Pilot:
@@ -67,7 +79,8 @@ class FreshCascades:
         curve, (drawn, work, active) = self._curve(
             "size the estimate", "estimate pilot", True, *asked
         )
-        return Pilot(curve[-1], work / drawn, active / drawn)
+        self._pilot = Pilot(curve[-1], work / drawn, active / drawn)
+        return self._pilot
 
     def _curve(
         self, description: str, purpose: str, informed: bool, limit: int, hands: list[list[range]]
@@ -89,7 +102,7 @@ class FreshCascades:
 def _pilot_runs(sampler: Sampler) -> tuple[int, list[list[range]]]:
     """Fixed runs of sets for each task, and a limit on each run: its share of the arcs."""
     runs = split(_PILOT_RUNS * _PILOT_RUN, _PILOT_RUNS)
-    tasks = min(sampler.runner.partitions, len(runs))
+    tasks = min(sampler.tasks_for(min(sampler.edges, 1 << 24)), len(runs))
     return max(sampler.edges // _PILOT_RUNS, 1 << 16), [runs[hand::tasks] for hand in range(tasks)]
 
 
@@ -104,8 +117,15 @@ class Breakdown:
         samples: int,
         kind: str,
         spans: Spans | None = None,
+        work: float | None = None,
     ) -> None:
-        """`kind` is `forward` or `reverse`. The `spans` of forward samples bound their errors."""
+        """`kind` is `forward` or `reverse`. The `spans` of forward samples bound their errors.
+
+        `work` is that of one sample, if it is known.
+        """
+        self._work = work or (
+            ARC_WORK * sampler.edges / LANES if kind == "forward" else UNKNOWN_WORK
+        )
         self._sampler, self._samples, self._forward = sampler, samples, kind == "forward"
         self._given, self._seeds = np.array(given, np.int32), np.array(seeds, np.int32)
         self._everyone = np.concatenate((self._given, self._seeds))
@@ -167,10 +187,12 @@ class Breakdown:
             task, size = partial(measuring.credit_reverse, *asked), 32 * len(self._seeds)
             return sampler.runner.run(description, task, [(hand,) for hand in hands], size)
 
+        work = self._work
         if samples * sampler.edges > work_cap:
             tally = run("size the explanation", "estimate pilot", *_pilot_runs(sampler)).tally
-            samples = min(samples, math.ceil(work_cap * tally[0] / tally[1]))
-        hands = [[run] for run in sampler.runs(range(samples), forward=False)]
+            work = tally[1] / tally[0]
+            samples = min(samples, math.ceil(work_cap / work))
+        hands = [[run] for run in sampler.runs(range(samples), work)]
         description = f"explain the seeds on {samples:,} fresh samples"
         return run(description, _REVERSE, NO_LIMIT, hands).total, samples
 
@@ -181,7 +203,7 @@ class Breakdown:
         )
         items = range(-(-samples // LANES) if self._forward else samples)
         description = f"{work} on {samples:,} fresh samples"
-        runs = [(run,) for run in sampler.runs(items, forward=self._forward)]
+        runs = [(run,) for run in sampler.runs(items, self._work * samples / len(items))]
         task = partial(task, sampling, *asked)
         return sampler.runner.run(description, task, runs, 200 * rows).total
 

@@ -1,5 +1,6 @@
 """The driver's side of sampling: cuts the samples into tasks, and adds up what comes back."""
 
+import math
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -21,8 +22,10 @@ from icm_spark.sampling.tasks import Loader, Sampling, split
 from icm_spark.staging.scratch import Scratch
 
 _BYTES_PER_MEMBERSHIP = 16  # the set, its index entry, a flag, and the copy in transit
-_WAVE_ARCS = 1 << 28  # a task takes a few seconds for blocks with so many arcs, or for so many sets
-_WAVE_SETS = 1 << 21
+_TASK_WORK = 1 << 21
+"""The least work, in arcs, that pays for a task: about a tenth of a second."""
+_FEWEST_TASKS = 4
+_WAVE_WORK = 1 << 27  # a task takes a few seconds for it
 
 
 class Runner(Protocol):
@@ -73,14 +76,18 @@ class Sampler:
             graph, stream_key(self.random_seed, purpose), samples, needed, self.scratch()
         )
 
-    def runs(self, items: range, *, forward: bool) -> list[range]:
-        """Blocks or sets, dealt out in a run for each task.
+    def tasks_for(self, work: float) -> int:
+        """How many tasks so much work can use, up to the partitions.
 
         Where only finished tasks show progress, a long job is cut `in_waves`.
         """
-        brief = 1 + _WAVE_ARCS // (self.nodes + self.edges) if forward else _WAVE_SETS + self.nodes
-        waves = min(len(items) // self.runner.partitions // brief, 16) if self.in_waves else 1
-        parts = split(len(items), self.runner.partitions * max(waves, 1))
+        partitions = self.runner.partitions
+        waves = min(int(work / partitions / _WAVE_WORK), 16) if self.in_waves else 1
+        return min(max(math.ceil(work / _TASK_WORK), _FEWEST_TASKS), partitions * max(waves, 1))
+
+    def runs(self, items: range, work: float) -> list[range]:
+        """Blocks or sets of about this `work` each, dealt out in a run for each task."""
+        parts = split(len(items), self.tasks_for(len(items) * work))
         return [items[part.start : part.stop] for part in parts]
 
     def block_runs(self, samples: int) -> list[range]:
@@ -96,7 +103,7 @@ class LiveArcSamples:
     """The samples on which `celf` and `greedy` choose. A plane that λ ignores stays 0."""
 
     def __init__(self, sampler: Sampler, samples: int, informed_weight: float) -> None:
-        self._runner = sampler.runner
+        self._sampler, self._runner = sampler, sampler.runner
         self._runs = sampler.block_runs(samples)
         self._planes = informed_weight < 1, informed_weight > 0
         self._sampling = sampling = sampler.sampling("selection", "selection", samples)
@@ -108,7 +115,9 @@ class LiveArcSamples:
 
     def gains(self, seeds: Sequence[int], candidates: Array, leaders: Array) -> Array:
         # With more partitions than blocks, the candidates are dealt out too.
-        hands = max(1, min(self._runner.partitions // len(self._runs), len(candidates)))
+        useful = self._sampler.tasks_for(len(candidates) * len(self._runs) * self.edges / LANES)
+        useful = min(useful, self._runner.partitions)
+        hands = max(1, min(useful // len(self._runs), len(candidates)))
         arguments = [(run, slice(hand, None, hands)) for run in self._runs for hand in range(hands)]
         asked = _nodes(seeds), self._planes, candidates, leaders
         description = f"seed {len(seeds) + 1}: gains of {len(candidates):,} candidates"
@@ -141,14 +150,14 @@ class ReverseSets:
         self.capacity = min(memory // _BYTES_PER_MEMBERSHIP, 2**31 - 1)
 
     def scan(self, request: Request, room: int | None = None) -> Scan:
-        runs = self._sampler.runs(range(self.size), forward=False)
+        runs = self._sampler.runs(range(self.size), request.work)
         share = room or self.capacity * 5 // 4 // len(runs)  # tasks do not fill theirs equally
         task = partial(tasks.sets_task, self._sampling, self._informed_weight, request, share)
         counts, members, tally = self._sampler.runner.run(
             f"{self.size:,} reverse-reachable sets ({self._purpose})",
             task,
             [(run,) for run in runs],
-            4 * self.nodes * request.counted * (1 + bool(request.reference)),
+            int(min(8 * self.nodes, 8 * request.work * len(runs[0]))) * request.counted,
         )
         return Scan(
             stopped=int(tally[reverse.STOPPED]),

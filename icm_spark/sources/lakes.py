@@ -12,6 +12,7 @@ from icm_spark.errors import InputError, NeedsJars
 from icm_spark.execution import jars
 from icm_spark.execution.files import literal, open_files
 from icm_spark.execution.session import is_connect
+from icm_spark.sources import iceberg
 from icm_spark.sources.paths import GLOB, STRICT, Location, list_files
 
 KINDS = ("delta", "iceberg")
@@ -87,7 +88,6 @@ def load(spark: SparkSession, path: str, kind: str) -> DataFrame:
 
 
 def _current_metadata(spark: SparkSession, root: str) -> str:
-    """A catalog knows which metadata file is current. Without one, only a plain history does."""
     if _TABLE_FILE.search(root):
         return root  # one version, named by its metadata file
     names = _marks(spark, root, "iceberg")
@@ -96,15 +96,7 @@ def _current_metadata(spark: SparkSession, root: str) -> str:
     if "/" not in root:
         root = f"./{root}"  # else it would be a name in the catalog
     root = root if is_connect(spark) else open_files(spark, root).qualified(root)
-    if all(re.match(r"v\d+\.", name) for name in names):
-        return root  # Iceberg keeps this kind's current version in the folder itself
-    versions = {name: int(found[0]) for name in names if (found := re.match(r"\d+(?=-)", name))}
-    if len(set(versions.values())) < len(names):
-        raise InputError(
-            "This Iceberg table has rival metadata files, so only its catalog knows the current "
-            "one. Give its name as --table."
-        )
-    return f"{root}/metadata/{max(versions, key=versions.__getitem__)}"
+    return iceberg.current_version(spark, root, names)
 
 
 def _kind_of(spark: SparkSession, folder: str) -> str | None:

@@ -27,6 +27,7 @@ from icm_spark.execution.worker import ready_for_next_task
 from icm_spark.kernels.graph import Array
 from icm_spark.staging import cells
 from icm_spark.staging.cells import Message
+from icm_spark.staging.permissions import let_read
 from icm_spark.staging.scratch import room_for
 from icm_spark.staging.shipping import SharedFile, require_mounted
 from icm_spark.staging.storage import Storage
@@ -211,6 +212,7 @@ def _send(batches: Batches, work: Callable[[Batches], Sent], folder: str | None)
             file = stack.enter_context(
                 pa.ipc.new_file(os.path.join(folder, name), cells.ARROW_SCHEMA)
             )
+            let_read(os.path.join(folder, name))
         for channel, message in work(batches):
             for batch in cells.pack(channel, secrets.randbits(63), message):
                 if channel != REPLY:

@@ -5,7 +5,6 @@ import errno
 import os
 import shutil
 import sys
-import tempfile
 import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ from numpy.typing import DTypeLike
 
 from icm_spark import limits
 from icm_spark.errors import InputError
+from icm_spark.execution.executor_disk import local_folder
 from icm_spark.kernels.graph import Allocate, Array
 from icm_spark.staging.shipping import map_array
 
@@ -30,11 +30,11 @@ class Scratch:
 
     name: str
     root: str | None = None
-    """None for the executor's own folder, which Spark removes when the application ends."""
+    """None for the executor's folder in `spark.local.dir`."""
 
     def folder(self) -> Path:
         """Where they are on this executor."""
-        return Path(self.root or _executor_folder(), _PREFIX + self.name)
+        return Path(self.root or local_folder(), _PREFIX + self.name)
 
     def arrays(self, step: str, build: Callable[[Allocate], object]) -> dict[str, Array]:
         """The arrays that `build` allocates and fills. It runs only if nobody has run it yet.
@@ -46,7 +46,7 @@ class Scratch:
             with contextlib.suppress(FileNotFoundError), room_for(str(folder.parent)):
                 if not folder.exists():
                     _clear_oldest(folder.parent)
-                    folder.mkdir(exist_ok=True)
+                    folder.mkdir(0o700, exist_ok=True)
                 with _locked(folder / f"{step}.lock"):
                     if not (folder / step).exists():
                         _build(folder / step, build)
@@ -117,13 +117,3 @@ def _clear_oldest(root: Path) -> None:
     graphs = sorted(root.glob(f"{_PREFIX}*"), key=lambda path: path.stat().st_mtime, reverse=True)
     for folder in graphs[_GRAPHS_KEPT - 1 :]:
         shutil.rmtree(folder, ignore_errors=True)
-
-
-def _executor_folder() -> str:
-    from pyspark import SparkFiles
-
-    with contextlib.suppress(Exception):  # some platforms give a worker no such folder
-        os.makedirs(root := os.path.abspath(SparkFiles.getRootDirectory()), exist_ok=True)
-        if os.access(root, os.W_OK):
-            return root
-    return tempfile.gettempdir()

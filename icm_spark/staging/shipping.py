@@ -3,7 +3,6 @@
 import atexit
 import hashlib
 import os
-import shutil
 import tempfile
 import uuid
 import weakref
@@ -17,6 +16,8 @@ from numpy.typing import NDArray
 from pyspark.sql import SparkSession
 
 from icm_spark.errors import InputError
+from icm_spark.execution import executor_disk
+from icm_spark.staging.permissions import let_read
 
 _added: weakref.WeakKeyDictionary[Any, tuple[Path, set[str]]] = weakref.WeakKeyDictionary()
 """For each Spark application, its folder on the driver and the files that Spark has been given."""
@@ -39,9 +40,7 @@ class SharedFile:
         if self.folder:
             require_mounted(self.folder)
             return os.path.join(self.folder, self.name)
-        from pyspark import SparkFiles
-
-        return SparkFiles.get(self.name)
+        return executor_disk.fetched(self.name)
 
     def load(self) -> NDArray[Any]:
         return map_array(self.path())
@@ -66,8 +65,9 @@ def map_array(path: str) -> NDArray[Any]:
 def require_mounted(folder: str) -> None:
     if not os.path.isdir(folder):
         raise InputError(
-            f"An executor cannot see {folder}. --staging-dir must be a folder that is mounted at "
-            "the same path on every host, or a URI."
+            f"An executor cannot see {folder.partition('/icm-spark-')[0]}. --staging-dir must be a "
+            "URI, or a folder that is mounted at the same path on every host and that the "
+            "executors' user may enter."
         )
 
 
@@ -84,18 +84,24 @@ def ship(
     spark: SparkSession, name: str, write: Callable[[Path], None], staging: Path | None
 ) -> SharedFile:
     """Make the file that `write` writes available to every executor, unless it already is."""
+    # Workers import this module too, and need none of these.
+    from icm_spark.execution.files import LocalFiles
     from icm_spark.execution.session import is_connect
+    from icm_spark.staging.leases import Lease
 
     if staging:
         if not (staging / name).exists():
             write(partial := staging / f"{uuid.uuid4().hex}-{name}")
+            let_read(partial)
             partial.rename(staging / name)
         return SharedFile(name, str(staging))
 
     application = spark if is_connect(spark) else spark.sparkContext
     if application not in _added:
-        _added[application] = Path(tempfile.mkdtemp(prefix="icm-spark-")), set()
-        atexit.register(shutil.rmtree, _added[application][0], ignore_errors=True)
+        lease = Lease(LocalFiles(""), tempfile.gettempdir())
+        os.chmod(lease.path, 0o700)
+        _added[application] = Path(lease.path), set()
+        atexit.register(lease.end)
     folder, names = _added[application]
     if name not in names:
         write(folder / name)

@@ -16,11 +16,12 @@ from pyspark.sql import functions as F
 
 from icm_spark.errors import InputError
 from icm_spark.execution import session
-from icm_spark.execution.files import literal, mounted, open_files
+from icm_spark.execution.files import LocalFiles, literal, mounted, open_files
 from icm_spark.execution.redact import redact
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.kernels.graph import Array
-from icm_spark.staging import cells
+from icm_spark.staging import cells, permissions
+from icm_spark.staging.leases import Lease, clear_lapsed
 from icm_spark.staging.scratch import Scratch, room_for
 from icm_spark.staging.shipping import Inline, Shared, SharedFile, digest, ship
 
@@ -29,6 +30,7 @@ log = logging.getLogger("icm_spark")
 RAW_BYTES = {"compression": "none", "parquet.enable.dictionary": "false"}
 """How Parquet should hold cells, which neither repeat nor shrink."""
 _INLINE_BYTES = 1024
+_DISK = LocalFiles("")
 
 
 class Storage:
@@ -44,22 +46,28 @@ class Storage:
         self._uri: str | None = None  # where Spark writes tables
         self.folder: Path | None = None
         """Where the driver and the workers all read and write files."""
+        self._lease: Lease | None = None
         self._one_host = not staging_dir and session.is_local(spark)
-        own = f"icm-spark-{uuid.uuid4().hex}"
         try:
             if staging_dir and (place := mounted(staging_dir)):
-                self.folder = Path(place, own)
+                permissions.make_passable(Path(place))
+                self._lease = Lease(_DISK, place)
+                self.folder = permissions.make_secret(Path(self._lease.path))
                 # Databricks resolves volumes by their bare path; elsewhere that could mean HDFS.
                 self._uri = f"{'' if place.startswith('/Volumes/') else 'file://'}{self.folder}"
             elif staging_dir:
-                self._uri = f"{staging_dir.rstrip('/')}/{own}"
-                open_files(spark, self._uri).make_dirs(self._uri)
+                files = open_files(spark, staging_dir)
+                self._lease = Lease(files, staging_dir)
+                files.make_private(self._lease.path)
+                self._uri = self._lease.path
             elif self._one_host:
                 from pyspark import SparkFiles
 
-                self.folder = Path(SparkFiles.getRootDirectory(), own)
-            if self.folder:
-                self.folder.mkdir(parents=True)
+                root = Path(SparkFiles.getRootDirectory())  # only its owner may enter
+                for other in root.parents[1].glob("spark-*/userFiles-*"):
+                    clear_lapsed(_DISK, str(other))
+                self._lease = Lease(_DISK, str(root))
+                self.folder = Path(self._lease.path)
         except OSError as error:
             raise InputError(redact(f"--staging-dir cannot be written: {error}", spark)) from None
 
@@ -69,7 +77,8 @@ class Storage:
         uri = self._uri and f"{self._uri}/{token}"
         if uri:
             with SparkRunner(self._spark).job("write a table to the staging folder"):
-                frame.write.options(**(RAW_BYTES if bulk else {})).parquet(uri)
+                shared = permissions.OPEN_HADOOP_WRITES if self.folder else {}
+                frame.write.options(**shared, **(RAW_BYTES if bulk else {})).parquet(uri)
             frame = self._spark.read.schema(frame.schema).parquet(literal(uri))
         elif self._may_persist:
             # Spark shares its cache between equal plans. The token keeps this plan apart, so a
@@ -98,8 +107,7 @@ class Storage:
         """An empty folder that all hosts see, if there can be one."""
         if self.folder is None:
             return None
-        (folder := self.folder / uuid.uuid4().hex).mkdir()
-        return str(folder)
+        return str(permissions.make_open(self.folder / uuid.uuid4().hex))
 
     def share(self, array: Array) -> Shared:
         """Make an array available to the executors."""
@@ -145,7 +153,8 @@ class Storage:
         for frame, _ in list(self._kept.values()):
             self.release(frame)
         with contextlib.suppress(Exception):
-            self._delete("")
+            if self._lease:
+                self._lease.end()
 
     def _delete(self, name: str) -> None:
         if self.folder:

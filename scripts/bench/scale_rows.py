@@ -23,6 +23,12 @@ def select(
     )
 
 
+@cache
+def prepare(edges: Path, network: Path) -> Finished:
+    flags = "--edges", edges, "--output", network, "--overwrite", "--json"
+    return run_python("-m", "icm_spark", "prepare", *flags)
+
+
 def _default(setting: Setting, edges: int, *, text: bool = False) -> Finished:
     setting.fill_caches()
     return select("--edges", power_law(setting.scratch, edges, text=text))
@@ -61,9 +67,7 @@ def fifty_million_forms(setting: Setting) -> Iterator[Line]:
     yield Line("the same with text ids", described(text), "integer ids", result, "2×", ratio <= 2)
 
     network = setting.scratch / "prepared"
-    run_python(
-        "-m", "icm_spark", "prepare", "--edges", edges, "--output", network, "--overwrite", "--json"
-    )
+    prepare(edges, network)
     run = select("--network", network)
     yield Line("the same, prepared", described(run))
 
@@ -75,6 +79,18 @@ def fifty_million_forms(setting: Setting) -> Iterator[Line]:
     phases = run.output["run"]["seconds"]
     result = f"groups {phases['groups']:.0f} s, explain {phases['explain']:.0f} s"
     yield Line("the same with a deadline, acceptance and 1,000 groups", described(run), "", result)
+
+
+def partitions(setting: Setting) -> Iterator[Line]:
+    """the prepared graph with 2 and with 256 partitions, beside the last release"""
+    setting.fill_caches()
+    network = setting.scratch / "prepared"
+    prepare(power_law(setting.scratch, FIFTY_MILLION), network)
+    for count, target in ((2, 1), (256, 2)):
+        flags = "--network", network, "--partitions", count
+        new, old = select(*flags), select(*flags, package=setting.release())
+        work = f"default `select`, 50M edges, prepared, `--partitions {count}`"
+        yield faster(work, described(new), new.seconds, f"{LAST}: {old}", old.seconds, target)
 
 
 def warm_defaults(setting: Setting) -> Iterator[Line]:
@@ -108,6 +124,7 @@ def billion(setting: Setting) -> Iterator[Line]:
 ROWS = {
     "scale-50m": fifty_million,
     "scale-50m-forms": fifty_million_forms,
+    "partitions": partitions,
     "warm-defaults": warm_defaults,
 }
 OPT_IN = {"scale-500m": half_billion, "scale-billion": billion}

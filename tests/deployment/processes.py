@@ -75,8 +75,8 @@ def files_in(folder):
     return sorted(path for path in folder.rglob("*") if path.is_file())
 
 
-def wait_until(condition, what):
-    deadline = time.monotonic() + PATIENCE
+def wait_until(condition, what, seconds=PATIENCE):
+    deadline = time.monotonic() + seconds
     while not (value := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
         time.sleep(0.05)
@@ -98,8 +98,10 @@ class Process:
                 stdout=out,
                 stderr=err,
                 start_new_session=True,
-                # A test run in the background would hand down an ignored SIGINT.
-                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+                # A test run in the background would hand down ignored signals.
+                preexec_fn=lambda: [
+                    signal.signal(each, signal.SIG_DFL) for each in (signal.SIGINT, signal.SIGHUP)
+                ],
             )
         self.pid = self._child.pid
 

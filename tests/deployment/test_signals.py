@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, in the middle of a Spark job that would take minutes."""
+"""Ctrl-C, SIGTERM and SIGHUP, in the middle of a Spark job that would take minutes."""
 
 import os
 import signal
@@ -25,7 +25,8 @@ def endless_job(run, log):
     def started():
         # The step is in the description on classic Spark, and in a tag on Connect.
         jobs = {job["Job ID"]: str(job["Properties"]) for job in log.events("JobStart")}
-        return [job for job, text in jobs.items() if f"on {ENDLESS} " in text.replace(",", "")]
+        running = jobs.keys() - log.outcomes().keys()
+        return [job for job in running if f"on {ENDLESS} " in jobs[job].replace(",", "")]
 
     return run.wait_for(started, "the estimate")[0]
 
@@ -54,11 +55,12 @@ def test_embedded_spark_ends_with_the_command(edges, tmp_path, name):
         assert_stopped_cleanly(run, log, job, tmp_path)
 
 
-def test_the_job_on_a_connect_server_is_cancelled(server, edges, tmp_path):
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_the_job_on_a_connect_server_is_cancelled(server, edges, tmp_path, name):
     staging = tmp_path / "staging"
     with start(edges, tmp_path, "--remote", server.url, "--staging-dir", staging) as run:
         job = endless_job(run, server.log)
         assert files_in(staging)
-        os.kill(run.pid, signal.SIGTERM)
+        os.kill(run.pid, signal.Signals[name])
         assert_stopped_cleanly(run, server.log, job, tmp_path)
     assert files_in(staging) == []

@@ -42,8 +42,10 @@ def test_a_packed_environment_on_a_cluster_that_grows_and_loses_a_container(
                 if process.name() == "java" and (found := re.search(r"--executor-id (\d+)", line)):
                     executors.add(found[1])
                     home = Path(process.cwd())
-                    if list(home.glob("icm-graph-*/in")):
-                        assert list(home.glob("part-*.parquet")) and not list(home.glob("*.arrow"))
+                    if list(home.glob("part-*.parquet")) and list(
+                        home.parent.glob("blockmgr-*/icm-graph-*/in")
+                    ):
+                        assert not list(home.glob("*.arrow")) and not list(home.glob("icm-graph-*"))
                         return process
         return None
 

@@ -5,14 +5,17 @@ import logging
 import re
 import sys
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from inprocess import arcs_of, sampler_of
 from networks import network_of
+from pyspark import SparkFiles
 
 from icm_spark import evaluate
+from icm_spark.execution import wire
 from icm_spark.execution.progress import steps, ticks
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.execution.wire import Reply
@@ -34,8 +37,8 @@ def test_a_step_in_words():
 
 
 @pytest.mark.compat
-@pytest.mark.parametrize("shared", [True, False], ids=["from the tasks", "by finished tasks"])
-def test_the_log_gets_lines_while_a_job_runs(spark, tmp_path, monkeypatch, caplog, shared):
+@pytest.mark.parametrize("local", [True, False], ids=["from the tasks", "by finished tasks"])
+def test_the_log_gets_lines_while_a_job_runs(spark, monkeypatch, caplog, local):
     def slow(parts):
         for _ in ticks.over(range(parts)):
             time.sleep(0.3)
@@ -43,17 +46,18 @@ def test_the_log_gets_lines_while_a_job_runs(spark, tmp_path, monkeypatch, caplo
 
     monkeypatch.setattr(steps, "FIRST_LINE_SECONDS", 0)
     monkeypatch.setattr(steps, "LINE_SECONDS", 0)
-    runner = SparkRunner(spark, folder=tmp_path if shared else None)
+    monkeypatch.setattr("icm_spark.execution.runner.is_local", lambda _: local)
+    runner = SparkRunner(spark)
     with caplog.at_level(logging.INFO, "icm_spark"):
-        runner.run("wait", slow, [(10,)] * 2 if shared else [(1,)] * 16, 8)
+        runner.run("wait", slow, [(10,)] * 2 if local else [(1,)] * 16, 8)
     shares = [int(share) for share in re.findall(r"wait: (\d+)% done, about", caplog.text)]
     assert any(0 < share < 100 for share in shares)
-    assert not list(tmp_path.iterdir())
+    assert not list(Path(SparkFiles.getRootDirectory()).glob("ticks-*"))
 
 
-def test_without_a_shared_folder_only_a_long_job_takes_several_waves():
+def test_on_a_cluster_only_a_long_job_takes_several_waves():
     sampler = sampler_of(arcs_of(3, []), partitions=2, in_waves=True)
-    short, long = (sampler.runs(range(sets), forward=False) for sets in (10**6, 10**9))
+    short, long = (sampler.runs(range(sets), 100) for sets in (10**6, 10**9))
     assert (len(short), len(long)) == (2, 32)
     assert all(one.stop == other.start for one, other in itertools.pairwise(long))
 
@@ -68,3 +72,18 @@ def test_a_notebook_gets_one_display_that_is_updated_and_then_emptied(spark, mon
     monkeypatch.setitem(sys.modules, "IPython", ipython)
     evaluate(network, [1], eval_samples=64)
     assert "</progress> estimate coverage" in shown[0] and shown[-1] == ""
+
+
+def test_no_task_tells_of_its_progress_on_the_staging_mount(spark, tmp_path, monkeypatch, caplog):
+    prefixes, serve = [], wire.serve
+    monkeypatch.setattr(wire, "serve", lambda *asked: prefixes.append(asked[2]) or serve(*asked))
+    with caplog.at_level(logging.INFO, "icm_spark"):
+        evaluate(network_of(spark, [(1, 2)], staging_dir=tmp_path), [1], eval_samples=64)
+    assert prefixes and not any(Path(prefix).is_relative_to(tmp_path) for prefix in prefixes)
+
+
+@pytest.mark.parametrize(
+    ("sets", "work", "tasks"), [(3, 10, 3), (1024, 300, 4), (200_000, 300, 29), (10**8, 300, 256)]
+)
+def test_small_work_is_not_cut_into_more_tasks_than_it_can_use(sets, work, tasks):
+    assert len(sampler_of(arcs_of(3, []), partitions=256).runs(range(sets), work)) == tasks

@@ -413,6 +413,7 @@ def test_an_external_table_keeps_its_location(spark, table, tmp_path):
 
 
 @pytest.mark.compat
+@pytest.mark.delta
 def test_a_delta_table_is_replaced_by_a_new_version(spark, table, tmp_path):
     columns = "rank INT, node INT, gain DOUBLE"
     spark.sql(f"CREATE TABLE {table} ({columns}) USING delta LOCATION '{tmp_path}'")

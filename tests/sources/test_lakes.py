@@ -1,6 +1,6 @@
 """Real Iceberg tables with deletes, and the parts of tables that must not be read."""
 
-import shutil
+import json
 import uuid
 from pathlib import Path
 
@@ -39,15 +39,47 @@ def test_iceberg_is_read_by_name_or_by_root(spark, root):
     assert edges(spark, f"file://{root}/", where="day = 2") == {(3, 4)}
 
 
+@pytest.fixture
+def managed(root, tmp_path):
+    """The table's metadata files as a catalog would name them, oldest first."""
+    (folder := tmp_path / "metadata").mkdir()
+    names = {f"v{n + 1}.metadata.json": f"{n:05}-{uuid.uuid4()}.metadata.json" for n in range(3)}
+    for old, new in names.items():
+        text = (root / "metadata" / old).read_text()
+        for pair in names.items():
+            text = text.replace(*pair)
+        (folder / new).write_text(text)
+    return [folder / name for name in names.values()]
+
+
 @pytest.mark.iceberg
-def test_the_root_of_a_table_that_a_catalog_manages(spark, root, tmp_path):
-    shutil.copytree(root / "metadata", folder := tmp_path / "metadata")
-    for file in folder.glob("v*.metadata.json"):
-        file.rename(folder / f"{int(file.name[1:].split('.')[0]):05}-{uuid.uuid4()}.metadata.json")
+def test_a_managed_table_is_read_by_a_hint_or_a_file_or_with_a_warning(
+    spark, managed, tmp_path, caplog
+):
+    before_the_delete = LEFT | {(7, 8)}
+    assert edges(spark, managed[1]) == before_the_delete
+    for hint in ("1\n", managed[1].name, managed[1].name.partition(".")[0]):
+        managed[0].with_name("version-hint.text").write_text(hint)
+        assert edges(spark, tmp_path) == before_the_delete
+    assert "uncommitted" not in caplog.text
+    managed[0].with_name("version-hint.text").unlink()
     assert edges(spark, tmp_path) == LEFT
-    newest = max(folder.glob("0*.json"))
-    shutil.copy(newest, folder / f"{newest.name[:6]}rival.metadata.json")
-    with pytest.raises(InputError, match="rival metadata files.*--table"):
+    assert "uncommitted write" in caplog.text and "--table" in caplog.text
+
+
+@pytest.mark.iceberg
+@pytest.mark.parametrize("conflict", ["rival", "do not follow", "two tables", "hint", "not whole"])
+def test_a_managed_table_whose_files_conflict_is_refused(spark, managed, tmp_path, conflict):
+    newest = json.loads(managed[-1].read_text())
+    name, content = {
+        "rival": ("00002-other.metadata.json", json.dumps(newest)),
+        "do not follow": ("00003-other.metadata.json", json.dumps(newest)),
+        "two tables": ("00040-other.metadata.json", json.dumps({"table-uuid": "dropped"})),
+        "hint": ("version-hint.text", "9"),
+        "not whole": ("00003-other.metadata.json", '{"format-version": 2, "tab'),
+    }[conflict]
+    managed[0].with_name(name).write_text(content)
+    with pytest.raises(InputError, match=f"{conflict}.*--table"):
         edges(spark, tmp_path)
 
 

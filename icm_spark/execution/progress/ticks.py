@@ -1,4 +1,7 @@
-"""How a task tells of its progress, where the driver sees a folder that the workers write."""
+"""How a task tells of its progress under a local master: by a small file on the machine's disk.
+
+On a cluster such a file would have to lie on a shared mount, where a write can be slow.
+"""
 
 import contextlib
 import time
