@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 from icm_spark.errors import InputError, SetupError
 
 if TYPE_CHECKING:
-    from icm_spark.api import compare, evaluate, select_seeds
+    from icm_spark.api import compare, evaluate, learn, select_seeds
     from icm_spark.network.network import Network
 
 __version__ = "0.2.0"
-__all__ = ["InputError", "Network", "SetupError", "compare", "evaluate", "select_seeds"]
+__all__ = ["InputError", "Network", "SetupError", "compare", "evaluate", "learn", "select_seeds"]
 
 
 def __getattr__(name: str) -> Any:

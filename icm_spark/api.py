@@ -1,4 +1,4 @@
-"""The three questions: which seeds, how good are these, and which algorithm."""
+"""The four questions: which seeds, how good are these, which algorithm, and which weights."""
 
 import itertools
 import logging
@@ -17,9 +17,11 @@ from icm_spark.campaign.choice import Choice, choose, held_out_in, work_of
 from icm_spark.campaign.details import Details
 from icm_spark.errors import InputError
 from icm_spark.execution.progress.notebook import live
+from icm_spark.learned import LearnedNetwork
+from icm_spark.learning.learner import learn_weights
 from icm_spark.network.lists import read_list
 from icm_spark.network.network import Network, prepared_of
-from icm_spark.options import SAMPLED, CompareOptions, EvaluateOptions, SelectOptions
+from icm_spark.options import SAMPLED, CompareOptions, EvaluateOptions, LearnOptions, SelectOptions
 from icm_spark.results import Comparison, Evaluation, Origin, Selection
 
 log = logging.getLogger("icm_spark")
@@ -155,6 +157,17 @@ def compare(network: Network, k: int, algorithms: Any = None, **options: Any) ->
     body = {"runs": runs, "overlap": overlap}
     summary = campaign.record.summary("compare", body, runs[-1]["estimator"])
     return Comparison(summary, _origin(campaign))
+
+
+@live()
+def learn(network: Network, log: Any = None, **options: Any) -> LearnedNetwork:
+    """A network with the same arcs, and weights learned from a log of (node, item, time).
+
+    `log` is a path or a table, as for edges. The keywords are the `learn` options of
+    docs/options.md, such as `item_column`, or `log_table` in place of `log`.
+    """
+    source = os.fspath(log) if isinstance(log, os.PathLike) else log
+    return LearnedNetwork(learn_weights(prepared_of(network), source, LearnOptions.parse(options)))
 
 
 def _add_details(

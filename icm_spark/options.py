@@ -34,7 +34,7 @@ Format = Literal[
 ]
 SAMPLED = ("celf", "greedy", "ris")
 CAMPAIGN_LISTS = ("candidates", "exclude", "given_seeds", "node_values", "costs", "acceptance")
-_INPUTS = ("edges", "network", "nodes", "seeds", "groups", *CAMPAIGN_LISTS)
+_INPUTS = ("edges", "network", "nodes", "seeds", "groups", "log", *CAMPAIGN_LISTS)
 
 
 def _path(value: Any) -> Any:
@@ -99,8 +99,10 @@ def _option(topic: str, metavar: str, default: Any, description: str, **bounds: 
     return Field(default, description=description, json_schema_extra=shown, **bounds)
 
 
-TOPICS = ("Graph", "Model", "Campaign", "Accuracy", "Output", "Spark")
-_graph, _model, _campaign, _accuracy, _output, _spark = (partial(_option, name) for name in TOPICS)
+TOPICS = ("Graph", "Log", "Model", "Campaign", "Accuracy", "Output", "Spark")
+_graph, _log, _model, _campaign, _accuracy, _output, _spark = (
+    partial(_option, name) for name in TOPICS
+)
 
 
 Self = TypeVar("Self", bound="Options")
@@ -230,7 +232,36 @@ class GraphOptions(StagingOptions):
         return self
 
 
-class ModelOptions(Options):
+class RunOptions(Options):
+    random_seed: int = _accuracy(
+        "N", 0, "The same seed gives the same answer.", ge=-(2**63), lt=2**63
+    )
+    partitions: int | None = _spark(
+        "N",
+        None,
+        "The most tasks in a Spark job; by default the cluster's cores. Small jobs take fewer.",
+        ge=1,
+        le=100_000,
+    )
+
+
+class LogOptions(Options):
+    log: Location = _log("PATH", None, "Rows of (node, item, time): who passed on what, and when.")
+
+
+class LearnOptions(RunOptions):
+    """How a log is read."""
+
+    log_table: str | None = _log("TABLE", None, "A catalog table, in place of --log.")
+    node_column: int | str | None = _log("COLUMN", None, "Name or position of the log's people.")
+    item_column: int | str | None = _log("COLUMN", None, "Name or position of what they shared.")
+    time_column: int | str | None = _log("COLUMN", None, "Name or position of the times.")
+    date_order: Literal["day-first", "month-first"] | None = _log(
+        "", None, "How to read 01/02/2024, where the dates themselves do not show it."
+    )
+
+
+class ModelOptions(RunOptions):
     """What is measured, and on how many samples."""
 
     model: Literal["ic", "lt"] = _model("", "ic", "Independent cascade or linear threshold.")
@@ -261,16 +292,6 @@ class ModelOptions(Options):
         "default is 0.003.",
         gt=0,
         lt=1,
-    )
-    random_seed: int = _accuracy(
-        "N", 0, "The same seed gives the same answer.", ge=-(2**63), lt=2**63
-    )
-    partitions: int | None = _spark(
-        "N",
-        None,
-        "The most tasks in a Spark job; by default the cluster's cores. Small jobs take fewer.",
-        ge=1,
-        le=100_000,
     )
     samples: int | None = _accuracy(
         "N",

@@ -50,13 +50,22 @@ def spark(tmp_path_factory):
     session.stop()
 
 
+def real_data(variable):
+    """A folder of real data. Optional on a laptop, required in CI."""
+    folder = os.environ.get(variable)
+    if not folder:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{variable} is not set")
+    return Path(folder)
+
+
 @pytest.fixture(scope="session")
 def graphs():
-    """The folder of real graphs. Optional on a laptop, required in CI."""
-    folder = os.environ.get("ICM_SPARK_GRAPHS")
-    if not folder:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("ICM_SPARK_GRAPHS is not set")
-    return Path(folder)
+    return real_data("ICM_SPARK_GRAPHS")
+
+
+@pytest.fixture(scope="session")
+def logs():
+    return real_data("ICM_SPARK_LOGS")
 
 
 @pytest.fixture

@@ -44,6 +44,7 @@ class Record:
             "options": redact_all(options, self._network.spark),
             "input": self._network.graph.read_as,
             "graph": dict(self._network.graph.counts),
+            "learned": self._network.graph.learned,
             **body,
             "run": {
                 "spark_jobs": self._runner.jobs,

@@ -43,7 +43,8 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
         command, values = "select", {**values, "edges": demo_edges(), "k": 10}
     paths = [*paths_among(values), values.get("output"), values.get("checkpoint")]
     needs = features(values.get("edges"), o.GraphOptions.take(values), *paths, values.get("report"))
-    needs |= {"hive"} if values.get("output_table") else set()
+    needs |= features(values.get("log"), o.GraphOptions())
+    needs |= {"hive"} if values.get("output_table") or values.get("log_table") else set()
     needs |= {"command", "light"} if _is_light(command, values) else {"command"}
     ours = session.running_session() is None
     embedded = ours and not session.is_submitted() and not values.get("remote")
@@ -89,7 +90,10 @@ def _parts(command: str, values: dict[str, Any], light: bool) -> list[str]:
     small = light and not values.get("network")
     algorithm = values.get("algorithm") or ("celf" if small else "ris")
     choosing = command in ("select", "compare") and algorithm in o.SAMPLED
-    measuring = command != "prepare" and values.get("eval_samples") not in (0, "0")
+    measuring = command in ("select", "evaluate", "compare") and values.get("eval_samples") not in (
+        0,
+        "0",
+    )
     wanted = {
         "numbering": not values.get("network"),
         "celf": choosing and algorithm == "celf" and values.get("deadline") is None,
@@ -101,13 +105,18 @@ def _parts(command: str, values: dict[str, Any], light: bool) -> list[str]:
 
 def _is_light(command: str, values: dict[str, Any]) -> bool:
     """Whether the JVM will handle few rows: the edges are few, or are arrays already."""
+    if command == "learn" and not _is_small(values.get("log")):
+        return False
     if values.get("network"):
         sampled = command != "compare" and values.get("algorithm") in (None, *o.SAMPLED)
         return sampled and not values.get("reach")
-    edges = values.get("edges")
-    if not isinstance(edges, str):
-        return edges is not None
-    path = Path(edges).expanduser()
+    return _is_small(values.get("edges"))
+
+
+def _is_small(source: Any) -> bool:
+    if not isinstance(source, str):
+        return source is not None
+    path = Path(source).expanduser()
     files = list(itertools.islice(path.rglob("*"), _LIGHT_FILES + 1)) if path.is_dir() else [path]
     with contextlib.suppress(OSError):
         return len(files) <= _LIGHT_FILES and sum(f.stat().st_size for f in files) < _LIGHT_BYTES
@@ -125,11 +134,13 @@ def _check(command: str, values: dict[str, Any], *, local: bool) -> None:
         raise InputError(
             f"{', '.join(fixed)} cannot change a --network. Give it to prepare instead."
         )
+    if command == "learn" and (values.get("log") is None) == (values.get("log_table") is None):
+        raise InputError("learn needs the log, as either --log or --log-table.")
     if command == "evaluate" and values.get("seeds") is None:
         raise InputError(
             "evaluate needs --seeds: a file with one id a line, or an output of select."
         )
-    if not values.get("output") and (command == "prepare" or values.get("reach")):
+    if not values.get("output") and (command in ("prepare", "learn") or values.get("reach")):
         raise InputError(f"{'--reach' if values.get('reach') else command} needs --output DIR.")
     if values.get("reach") and o.ModelOptions.take(values).eval_samples == 0:
         raise InputError("--reach needs --eval-samples of at least 1.")

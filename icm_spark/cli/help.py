@@ -18,6 +18,7 @@ EXAMPLES = {
     ],
     "evaluate": ["evaluate --edges edges.csv --seeds seeds.txt --certify"],
     "compare": ["compare --edges edges.csv -k 50 --algorithms ris,degree --informed-weight 0,1"],
+    "learn": ["learn --edges follows.csv --log shares.csv --output learned --report check.html"],
     "prepare": ["prepare --edges lake/follows --reverse --output prepared"],
 }
 

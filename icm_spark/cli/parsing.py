@@ -31,6 +31,10 @@ COMMANDS: dict[str, tuple[str, tuple[type[o.Options], ...]]] = {
         "Score several algorithms on the same samples.",
         (*_GRAPH, o.CompareOptions, *_RESULT),
     ),
+    "learn": (
+        "Learn the weights from a log, and check them on its later items.",
+        (*_GRAPH, o.LogOptions, o.LearnOptions, o.FolderOptions, o.ReportOptions, o.SessionOptions),
+    ),
     "prepare": (
         "Store a cleaned graph for later jobs.",
         (o.EdgesOptions, o.GraphOptions, o.FolderOptions, o.SessionOptions),
@@ -69,7 +73,7 @@ def _command(name: str) -> click.Command:
         flags = {key: flags[key] for key in flags if source(key) is ParameterSource.COMMANDLINE}
         values = read_job_file(config, list(fields)) if config else {}
         # A flag also replaces the file's other way of saying the same thing.
-        for rivals in (("edges", "table", "network"), ("master", "remote")):
+        for rivals in (("edges", "table", "network"), ("log", "log_table"), ("master", "remote")):
             if any(key in flags for key in rivals):
                 values = {key: values[key] for key in values if key not in rivals}
         values.update(flags)

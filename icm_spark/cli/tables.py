@@ -11,7 +11,7 @@ from rich.text import Text
 
 from icm_spark.cli.console import printable
 from icm_spark.errors import count
-from icm_spark.report import facts
+from icm_spark.report import facts, forecasts
 
 _GROUPS_SHOWN = 10
 
@@ -26,6 +26,11 @@ def show(summary: dict[str, Any]) -> None:
     if summary["command"] == "prepare":
         console.print(f"Prepared {size}. Use it with --network.")
         return
+    if summary["command"] == "learn":
+        _table(console, ["weights", *forecasts.COLUMNS], forecasts.rows(summary["learned"]))
+        console.print(forecasts.verdict(summary["learned"]))
+        console.print(f"Learned the weights of {size}. Use them with --network.")
+        return
     if summary["command"] == "compare":
         _comparison(console, summary)
     else:
@@ -35,6 +40,8 @@ def show(summary: dict[str, Any]) -> None:
         _estimate(console, summary)
     if terms := facts.conditions(summary):
         console.print(terms)
+    if basis := forecasts.basis(summary):
+        console.print(basis)
     run = summary["run"]
     console.print(
         f"{size}; {count(run['spark_jobs'], 'Spark job')}; {run['seconds']['total']:.1f} s"

@@ -8,6 +8,7 @@ from icm_spark import api
 from icm_spark import options as o
 from icm_spark.campaign.samplers import check_workers
 from icm_spark.execution.runner import SparkRunner
+from icm_spark.learning.log import open_log
 from icm_spark.network.lists import check_list
 from icm_spark.network.network import Network, prepared_of
 from icm_spark.network.stored import MANIFEST, manifest_of
@@ -20,14 +21,8 @@ from icm_spark.results import Comparison, Result, Selection, columns_of
 def run(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str, Any]:
     """Do the work, and return its summary."""
     places, inputs = o.OutputOptions.take(values), paths_among(values)
-    if command == "prepare":
-        folder, overwrite = values["output"], places.overwrite
-        folders.check_output(
-            spark, folder, overwrite=overwrite, inputs=inputs, summary_name=MANIFEST
-        )
-        with _network(spark, values) as network:
-            network.save(folder, overwrite=overwrite)
-            return manifest_of(prepared_of(network))
+    if command in ("prepare", "learn"):
+        return _store_network(spark, command, values)
 
     kind = Comparison if command == "compare" else Selection
     columns = list(columns_of(kind, o.ExplainOptions.take(values).explain))
@@ -55,6 +50,27 @@ def run(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str, 
         if values.get("report"):
             result.report(values["report"])
         return result.summary()
+
+
+def _store_network(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str, Any]:
+    folder, overwrite = values["output"], o.FolderOptions.take(values).overwrite
+    inputs, options = paths_among(values), o.LearnOptions.take(values)
+    parts = ["weights", "acceptance"] if command == "learn" else []
+    folders.check_output(
+        spark, folder, overwrite=overwrite, inputs=inputs, summary_name=MANIFEST, parts=parts
+    )
+    if command == "learn":  # what is wrong with these must not wait for the graph
+        Destination(spark, o.OutputOptions(), values.get("report"), inputs, None).check([])
+        open_log(spark, values.get("log"), options)
+    with _network(spark, values) as network:
+        if command == "prepare":
+            network.save(folder, overwrite=overwrite)
+            return manifest_of(prepared_of(network))
+        with api.learn(network, values.get("log"), **options.given()) as learned:
+            learned.save(folder, overwrite=overwrite)
+            if values.get("report"):
+                learned.report(values["report"])
+            return learned.summary()
 
 
 def _network(spark: SparkSession, values: dict[str, Any]) -> Network:

@@ -48,7 +48,7 @@ class Arrays:
         return Backward(arcs.start, arcs.source, high, peak, first, NO_VALUES)
 
     def forward(self, model: str) -> Forward:
-        arcs, out, back = self.arcs(), self._out_arcs(), self.backward(model)
+        arcs, out, back = self.arcs(), self.out_arcs(), self.backward(model)
         found = self.scratch.arrays(
             f"out-{model}", lambda new: forms.out_chances(arcs, out["start"], back.high, model, new)
         )
@@ -57,7 +57,7 @@ class Arrays:
 
     def digest_task(self, ids: Shared) -> Reply:
         """A name for the ids, the out-arcs and their weights, as 32 letters."""
-        arcs, out = self.arcs(), self._out_arcs()
+        arcs, out = self.arcs(), self.out_arcs()
 
         def work_out(allocate: Allocate) -> None:
             weight = allocate("_weight", len(arcs.source), np.float64)
@@ -75,7 +75,7 @@ class Arrays:
         over = np.flatnonzero(totals > allowed)
         return Reply(np.concatenate(([len(over)], over[:5], totals[over[:5]])))
 
-    def _out_arcs(self) -> dict[str, Array]:
+    def out_arcs(self) -> dict[str, Array]:
         arcs = self.arcs()
         return self.scratch.arrays("out", lambda new: forms.out_arcs(arcs, new))
 

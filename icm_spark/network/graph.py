@@ -1,10 +1,14 @@
 """A clean graph, as the driver knows it: all the ids, and where the arcs are."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pyarrow as pa
 
 from icm_spark.staging.piles import Pile
+
+LEARNED = "learned"
+"""The `weights` of a graph that `learn` has made."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Graph:
     normalize: bool
     read_as: str | None
     """How the input was read. A network of format 1 does not say."""
+    learned: dict[str, Any] | None = None
+    """What `learn` found, if the weights are its."""
 
 
 def inner_type(ids: pa.Array) -> str:

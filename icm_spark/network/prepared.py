@@ -39,7 +39,10 @@ class Prepared:
         storage: Storage,
         options: dict[str, Any],
         seconds: float,
+        acceptance: Array | None = None,
     ) -> None:
+        """`acceptance` is each node's recent rate of taking part, if it has just been learned."""
+        self.acceptance = acceptance
         self.graph = graph
         self.storage = storage
         self.options = options
@@ -93,7 +96,14 @@ class Prepared:
     def check_thresholds(self) -> None:
         """Refuse in-weights that sum to more than 1, beyond rounding to three decimals."""
         over, *found = self._thresholds
-        if over:
+        if self.graph.learned:
+            log.warning(
+                "These weights were learned and checked for --model ic. Under --model lt they "
+                "serve as they are, scaled down at the %s where they sum to more than 1, and the "
+                "result is no forecast.",
+                count(int(over), "node"),
+            )
+        elif over:
             pairs = zip(found, found[len(found) // 2 :], strict=False)
             examples = ", ".join(f"{self.graph.ids[int(v)]} ({total:.6g})" for v, total in pairs)
             raise InputError(

@@ -1,6 +1,7 @@
 """A prepared network in a folder.
 
 Format 2 holds the arrays as cells in Parquet: `ids` in runs of a million, and `arcs` in shards.
+A learned network also has the tables `weights` and `acceptance`, which are for its users.
 Format 1 held the tables `nodes` and `edges`, from which the arrays are built again.
 """
 
@@ -12,11 +13,13 @@ from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
 
 from icm_spark.errors import InputError
 from icm_spark.execution.redact import redact, redact_all
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.execution.wire import Batches, task_numbers
+from icm_spark.network import tables
 from icm_spark.network.arrays import damaged
 from icm_spark.network.cleaning import with_nodes
 from icm_spark.network.graph import Graph, Layout
@@ -42,11 +45,12 @@ def manifest_of(network: Prepared) -> dict[str, Any]:
     """What network.json holds."""
     return {
         "format_version": FORMAT_VERSION,
-        "command": "prepare",
+        "command": "learn" if network.graph.learned else "prepare",
         "options": redact_all(network.options, network.spark),
         "input": network.graph.read_as,
         "graph": network.graph.counts,
         "id_type": network.graph.id_type,
+        "learned": network.graph.learned,
         "ids": digest(*ids_message(network.graph.ids).values()),
         "shards": asdict(network.graph.layout),
     }
@@ -54,8 +58,10 @@ def manifest_of(network: Prepared) -> dict[str, Any]:
 
 def save(network: Prepared, path: str, *, overwrite: bool) -> None:
     spark, inputs = network.spark, paths_among(network.options)
-    folders.check_output(spark, path, overwrite=overwrite, inputs=inputs, summary_name=MANIFEST)
-    parts = {"ids": _id_cells(network), "arcs": _arc_cells(network)}
+    parts = {"ids": _id_cells(network), "arcs": _arc_cells(network), **learned_tables(network)}
+    folders.check_output(
+        spark, path, overwrite=overwrite, inputs=inputs, summary_name=MANIFEST, parts=parts
+    )
     with SparkRunner(spark).job("save the network"):
         folders.write_output(
             spark,
@@ -66,6 +72,21 @@ def save(network: Prepared, path: str, *, overwrite: bool) -> None:
             summary_name=MANIFEST,
             settings=RAW_BYTES,
         )
+
+
+def learned_tables(network: Prepared) -> dict[str, DataFrame]:
+    """The `weights` and the `acceptance`, as far as the network has learned them."""
+    graph, found = network.graph, {}
+    if graph.learned:
+        src, dst = (F.col(end).cast(graph.id_type).alias(end) for end in ("src", "dst"))
+        edges = tables.edge_table(graph, network.shared_ids, weighted=True)
+        found["weights"] = edges.select(src, dst, "weight")
+    if network.acceptance is not None:
+        rates, runner = network.storage.share(network.acceptance), SparkRunner(network.spark)
+        found["acceptance"] = tables.node_table(graph, network.shared_ids, runner, rates).select(
+            F.col("id").cast(graph.id_type).alias("node"), F.col("number").alias("probability")
+        )
+    return found
 
 
 def load(spark: SparkSession, path: str, staging_dir: str | None) -> Prepared:
@@ -88,7 +109,16 @@ def load(spark: SparkSession, path: str, staging_dir: str | None) -> Prepared:
         exchange.storage.close()
         raise
     weights = stored["weights"], stored["normalize_weights"]
-    graph = Graph(ids, shards, layout, counts, manifest["id_type"], *weights, manifest.get("input"))
+    graph = Graph(
+        ids,
+        shards,
+        layout,
+        counts,
+        manifest["id_type"],
+        *weights,
+        manifest.get("input"),
+        manifest.get("learned"),
+    )
     described = {**stored, "network": path, "staging_dir": staging_dir}
     return Prepared(spark, graph, exchange.storage, described, time.perf_counter() - began)
 

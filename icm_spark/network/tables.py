@@ -1,4 +1,4 @@
-"""The graph as DataFrames, for the heuristics. Each task reads one shard, never the whole."""
+"""The graph as DataFrames, for the heuristics and for output. Each task reads one shard."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -18,8 +18,10 @@ from icm_spark.staging.shipping import Shared
 _BATCH = 100_000
 
 
-def node_table(graph: Graph, ids: Shared, runner: SparkRunner) -> DataFrame:
-    """id"""
+def node_table(
+    graph: Graph, ids: Shared, runner: SparkRunner, numbers: Shared | None = None
+) -> DataFrame:
+    """id, and each node's `number` if there are any."""
     nodes = len(graph.ids)
     tasks = min(-(-nodes // _BATCH), runner.partitions)
 
@@ -28,13 +30,15 @@ def node_table(graph: Graph, ids: Shared, runner: SparkRunner) -> DataFrame:
         for task in task_numbers(batches):
             for first in range(task * _BATCH, nodes, tasks * _BATCH):
                 some = np.arange(first, min(first + _BATCH, nodes))
-                yield pa.record_batch([named(known, some)], ["id"])
+                columns = {"number": numbers.load()[some]} if numbers else {}
+                yield pa.record_batch({"id": named(known, some), **columns})
 
-    return runner.tasks(tasks).mapInArrow(rows, f"id {inner_type(graph.ids)}")
+    schema = f"id {inner_type(graph.ids)}" + ", number double" * bool(numbers)
+    return runner.tasks(tasks).mapInArrow(rows, schema)
 
 
-def edge_table(graph: Graph, ids: Shared) -> DataFrame:
-    """src, dst"""
+def edge_table(graph: Graph, ids: Shared, *, weighted: bool = False) -> DataFrame:
+    """src, dst, and if asked for the `weight` as it is stored."""
     cuts, kind = graph.layout.cuts, inner_type(graph.ids)
 
     def rows(shard: int, messages: Iterator[Message]) -> Batches:
@@ -43,10 +47,10 @@ def edge_table(graph: Graph, ids: Shared) -> DataFrame:
             np.arange(cuts[shard], cuts[shard + 1], dtype=np.int32), arrays["degree"]
         )
         for first in range(0, len(target), _BATCH):
-            ends = (end[first : first + _BATCH] for end in (arrays["source"], target))
-            yield pa.record_batch([named(known, end) for end in ends], ["src", "dst"])
+            some = slice(first, first + _BATCH)
+            ends = {"src": named(known, arrays["source"][some]), "dst": named(known, target[some])}
+            yield pa.record_batch(ends | ({"weight": arrays["weight"][some]} if weighted else {}))
 
     frame, opener = graph.shards.deal(range(len(cuts) - 1))
-    return frame.mapInArrow(
-        partial(each_channel, opener=opener, work=rows), f"src {kind}, dst {kind}"
-    )
+    schema = f"src {kind}, dst {kind}" + ", weight double" * weighted
+    return frame.mapInArrow(partial(each_channel, opener=opener, work=rows), schema)

@@ -21,9 +21,9 @@ VERSIONS = {"summary.json": 1, "network.json": 2}
 """The newest format of each kind of folder."""
 _PARTS = {
     "summary.json": ("seeds", "reach", "comparison", "groups"),
-    "network.json": ("nodes", "edges", "ids", "arcs"),
+    "network.json": ("nodes", "edges", "ids", "arcs", "weights", "acceptance"),
 }
-_NEWER_PARTS = ("groups",)
+_NEWER_PARTS = ("groups", "weights", "acceptance")
 """A user's own folder of such a name stands in the way only of a run that writes that part."""
 _MANIFEST = "_icm-spark-"
 """Starts the name of the file, in each part, that marks it as ours and lists the output's files."""

@@ -89,6 +89,8 @@ def _svg(figure: Figure) -> str:
 
 
 def _panels(summary: Summary) -> list[Callable[[Axes], None]]:
+    if summary.get("command") == "learn":
+        return [partial(_forecasts, groups=summary["learned"]["check"]["by_size"])]
     panels: list[Callable[[Axes], None]] = []
     gains = [seed["gain"] for seed in summary.get("seeds", []) if seed.get("gain") is not None]
     if curve := summary.get("curve"):
@@ -118,6 +120,28 @@ def _stack(axes: Axes, at: Any, active: Any, informed: Any) -> None:
     else:
         labels = "Active", "Informed"
         axes.stackplot(at, active, informed, colors=(ACTIVE, INFORMED), labels=labels)
+
+
+def _forecasts(axes: Axes, groups: Sequence[Summary]) -> None:
+    """A point for each group of items with a like forecast, larger for more items."""
+    names = {
+        "learned": "Learned",
+        "constant": "One constant",
+        "weighted-cascade": "Weighted cascade",
+    }
+    items, real, *forecasts = _columns(groups, "items", "real", *names)
+    for forecast, label, color in zip(forecasts, names.values(), _COLORS, strict=False):
+        size = 12 + 90 * np.sqrt(items / items.max())
+        axes.scatter(real, forecast, size, color, alpha=0.75, linewidths=0, label=label)
+    top = 2 * max(real.max(), 1)
+    axes.plot([0, top], [0, top], color=INK, lw=1, ls="--", label="A true forecast")
+    for scale, axis in ((axes.set_xscale, axes.xaxis), (axes.set_yscale, axes.yaxis)):
+        scale("symlog", linthresh=0.1)
+        axis.set_major_formatter(FuncFormatter(_tick))
+    axes.set(title="Forecast against real spread", xlim=(-0.01, top), ylim=(-0.01, None))
+    axes.set(xlabel="Real further adopters of an item", ylabel="Forecast")
+    axes.legend(loc="lower right", fontsize=8)
+    axes.grid()
 
 
 def _timeline(axes: Axes, steps: Sequence[Summary]) -> None:

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from icm_spark.errors import count, flag
 from icm_spark.execution.redact import redact_all
-from icm_spark.report import charts, facts
+from icm_spark.report import charts, facts, forecasts
 from icm_spark.report.facts import Summary
 
 _NOTEBOOK_ROWS = 50
@@ -30,7 +30,10 @@ def _fill(template: str, summary: Summary, rows: int | None) -> str:
         [run["seeds"] for run in summary["runs"]] if comparing else [summary.get("seeds", [])]
     )
     k = max(map(len, seed_lists))
-    if comparing:
+    body = "comparison.html" if comparing else "seed_set.html"
+    if summary.get("command") == "learn":
+        title, body = "Weights learned from a log", "learned.html"
+    elif comparing:
         title = f"{count(len(seed_lists), 'seed set')} compared at k = {k:,}"
     elif summary.get("command") == "evaluate":
         title = f"Coverage of {count(k, 'seed')}" if k else "Coverage of the given seeds"
@@ -39,6 +42,7 @@ def _fill(template: str, summary: Summary, rows: int | None) -> str:
     context = {
         "summary": summary,
         "title": title,
+        "body": body,
         "k": k,
         "shown": min(k, rows or k),
         "options": redact_all(summary.get("options", {})),
@@ -65,7 +69,11 @@ def _environment() -> Environment:
         loader=PackageLoader(__package__), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.globals["score_at"] = facts.score_at
+    environment.globals["check_columns"] = forecasts.COLUMNS
     environment.filters.update(
+        basis=forecasts.basis,
+        check_verdict=forecasts.verdict,
+        check_rows=forecasts.rows,
         share=facts.share,
         verdict=facts.verdict,
         conditions=facts.conditions,

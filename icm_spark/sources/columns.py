@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from icm_spark.errors import InputError, count, flag
 
@@ -30,6 +30,17 @@ class ReadOptions:
     weight_column: str | int | None = None
 
 
+class Wanted(NamedTuple):
+    """A further column of a table of nodes. It comes out under the name of its `role`."""
+
+    role: str
+    kind: Literal["id", "number", "text", "any"]
+    option: str
+    """The option that names it."""
+    given: str | int | None = None
+    usual: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class Request:
     """The id columns and the number column that are wanted."""
@@ -38,6 +49,10 @@ class Request:
     number: str = "weight"
     need: Need = "unused"
     options: ReadOptions = ReadOptions()
+    more: tuple[Wanted, ...] = ()
+    id_column: str | int | None = None
+    """The column of a list's ids, if the option `id_option` has named it."""
+    id_option: str | None = None
 
     @property
     def edges(self) -> bool:
@@ -51,12 +66,16 @@ class Request:
     @property
     def beside(self) -> str | None:
         """What a list of nodes says of each."""
+        if self.more:
+            return ",".join(wanted.role for wanted in self.more)
         return "group" if self.grouped else None if self.need == "unused" else self.number
 
     @property
     def given(self) -> tuple[str | int | None, ...]:
         """The id columns that the options name."""
-        return (self.options.src_column, self.options.dst_column) if self.edges else (None,)
+        return (
+            (self.options.src_column, self.options.dst_column) if self.edges else (self.id_column,)
+        )
 
     @property
     def output(self) -> str:
@@ -81,6 +100,7 @@ class Choice:
     """A column that looks like a weight, and is not read."""
     kind: int | None = None
     """Gephi's `Type`, which says of each row whether it is directed."""
+    more: tuple[int, ...] = ()
 
     def describe(self, names: Sequence[str] | None, request: Request) -> str:
         def label(index: int) -> str:
@@ -89,6 +109,9 @@ class Choice:
         parts = [f"{role} = {label(i)}" for role, i in zip(request.ids, self.ids, strict=True)]
         if self.number is not None:
             parts.append(f"{request.number} = {label(self.number)}")
+        parts += [
+            f"{wanted.role} = {label(i)}" for wanted, i in zip(request.more, self.more, strict=True)
+        ]
         if self.kind is not None:
             parts.append(f"direction by {label(self.kind)}")
         if self.unused is not None:
@@ -101,6 +124,10 @@ _TO = {"dst", "dest", "destination", "target", "tgt", "to", "receiver", "recipie
 _TO |= {"influenced"}
 _FOLLOWING = {"follower", "followee", "followed", "following", "follows", "subscriber"}
 _NODE = ("node", "nodeid", "id", "seed", "seeds", "nodes", "vertex", "userid", "user")
+_PERSON = re.compile(
+    r"(?:user|person|account|member|customer|author|actor|profile|screen|creator|contact|employee"
+    r"|student|patient|respondent|participant|sharer|adopter)(?:id|name)?|handle|uid|who"
+)
 _USUAL = {
     "weight": ("weight", "weights", "edgeweight", "probability", "prob", "p", "w"),
     "value": ("value", "values", "worth"),
@@ -138,7 +165,12 @@ def is_header(cells: Sequence[str], request: Request) -> bool:
         usual = any(named) and not keys.isdisjoint(_USUAL["group"])
         return usual or (bool(cells) and plain(cells[0]) in _NODE)
     if not request.edges:
-        return not keys.isdisjoint(_NODE)
+        given = [request.id_column, *(wanted.given for wanted in request.more)]
+        named = any(
+            isinstance(name, str) and not name.isdecimal() and _named(cells, name) for name in given
+        )
+        usual = request.more and all(not keys.isdisjoint(wanted.usual) for wanted in request.more)
+        return bool(named or usual) or not keys.isdisjoint(_NODE)
     given = (*request.given, request.options.weight_column)
     if wanted := [name for name in given if isinstance(name, str) and not name.isdecimal()]:  # noqa: SIM102
         if all(_named(cells, name) for name in wanted):
@@ -149,6 +181,8 @@ def is_header(cells: Sequence[str], request: Request) -> bool:
 
 def choose(names: Sequence[str] | None, width: int, request: Request) -> Choice:
     """Pick the columns of a table `width` wide. `names` is None if it has no header."""
+    if request.more or request.id_option:
+        return _with_more(names, width, request)
     ids = _ends(names, width, request) if request.edges else (_node(names, width, request),)
     rest = [index for index in range(width) if index not in ids]
     if request.grouped:
@@ -175,6 +209,50 @@ def choose(names: Sequence[str] | None, width: int, request: Request) -> Choice:
             "Name it with --weight-column, or choose other --weights.",
         )
     return Choice(ids, found)
+
+
+def _with_more(names: Sequence[str] | None, width: int, request: Request) -> Choice:
+    """Columns by option, by usual name, or in a table without a header by position."""
+    keys, option = [plain(name) for name in names or ()], request.id_option or ""
+    node = None if request.id_column is None else _find(names, width, request.id_column, option)
+    places = [node]
+    for wanted in request.more:
+        given = wanted.given
+        places.append(None if given is None else _find(names, width, given, wanted.option))
+    for at, wanted in enumerate(request.more, 1):
+        usual = (keys.index(key) for key in wanted.usual if key in keys)
+        if places[at] is None:
+            places[at] = next((index for index in usual if index not in places), None)
+    if node is None:
+        places[0] = _id_by_name(
+            keys,
+            taken=[p for p, w in zip(places[1:], request.more, strict=True) if w.kind != "text"],
+        )
+    free = [index for index in range(width) if index not in places]
+    by_position = not names and len(free) == places.count(None)
+    for at, option in enumerate((request.id_option, *(wanted.option for wanted in request.more))):
+        if places[at] is None and (by_position or len(free) == places.count(None) == 1):
+            places[at] = free.pop(0)
+        elif places[at] is None:
+            role = request.more[at - 1].role if at else "person"
+            raise InputError(
+                f"It is not clear which of {_listing(names, width)} holds the {role}. Give "
+                f"{flag(option or '')}."
+            )
+    first, *more = (place for place in places if place is not None)
+    return Choice((first,), more=tuple(more))
+
+
+def _id_by_name(keys: Sequence[str], taken: Sequence[int | None] = ()) -> int | None:
+    """The column of ids. A plain `id` beside one such as `user_id` only numbers the rows."""
+    free = [(index, key) for index, key in enumerate(keys) if index not in taken]
+    people = [(index, key) for index, key in free if _PERSON.fullmatch(key)]
+    numbered = [index for index, key in people if key.endswith("id")]
+    for name in _NODE:
+        if found := [index for index, key in free if key == name]:
+            return numbered[0] if name == "id" and len(numbered) == 1 else found[0]
+    found = numbered or [index for index, _ in people]
+    return found[0] if len(found) == 1 else None
 
 
 def _ends(names: Sequence[str] | None, width: int, request: Request) -> tuple[int, ...]:

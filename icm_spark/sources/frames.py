@@ -89,6 +89,14 @@ def from_frame(
     if choice.number is not None:
         columns.append(_number(f"c{choice.number}", fields[choice.number]).alias(request.output))
         used.append(choice.number)
+    for wanted, index in zip(request.more, choice.more, strict=True):
+        column, field = F.col(f"c{index}"), fields[index]
+        if wanted.kind == "number":
+            column = _number(f"c{index}", field)
+        elif wanted.kind != "any":
+            column = (_id if wanted.kind == "id" else _text)(column, field)
+        columns.append(column.alias(wanted.role))
+        used.append(index)
     if choice.kind is not None:
         columns.append(goes_both_ways(F.col(f"c{choice.kind}").cast("string")))
     problem = F.lit(None).cast("string")
@@ -111,6 +119,7 @@ def no_rows(spark: SparkSession, request: Request, label: str) -> Rows:
     kinds = dict.fromkeys(request.ids, "string")
     if request.need != "unused":
         kinds[request.output] = "double"
+    kinds |= {each.role: "double" if each.kind == "number" else "string" for each in request.more}
     kinds.update(shown="string", problem="string")
     columns = [F.lit(None).cast(kind).alias(name) for name, kind in kinds.items()]
     return Rows(spark.range(0).select(*columns), label, untyped=True)

@@ -89,6 +89,7 @@ def from_columns(
     used = [*choice.ids, *([] if choice.number is None else [choice.number])]
     used += [] if choice.kind is None else [choice.kind]
     sent_kind = None if choice.kind is None else len(used) - 1
+    used += [index for index in dict.fromkeys(choice.more) if index not in used]
     where = request.options.where
     used += [i for i, name in enumerate(labels) if i not in used and mentions(where, name)]
     arrays = [_array(columns[index], labels[index], index in choice.ids) for index in used]
@@ -100,6 +101,7 @@ def from_columns(
     frame = to_frame(spark, pa.table(arrays, [f"c{index}" for index in range(len(arrays))]))
     ends = len(choice.ids)
     sent = Choice(tuple(range(ends)), None if choice.number is None else ends, kind=sent_kind)
+    sent = replace(sent, more=tuple(map(used.index, choice.more)))
     frame = frame.toDF(*sent_labels)
     rows = from_frame(frame, replace(request, options=ReadOptions(where=where)), label, sent)
     return replace(rows, description=f"{label}, {choice.describe(names, request)}")
@@ -148,6 +150,8 @@ def _array(values: Any, name: str, is_id: bool) -> Any:
             return array.cast(pa.decimal128(20, 0))
     if str(kind) in ("null", "large_string", "string_view"):
         return array.cast(pa.string())
+    if pa.types.is_timestamp(kind):  # Spark has no nanoseconds
+        return array.cast(pa.timestamp("us", kind.tz or "UTC"), safe=False)
     if pa.types.is_float16(kind):
         return array.cast(pa.float32())
     if is_id and pa.types.is_nested(kind):

@@ -20,7 +20,7 @@ from icm_spark.sources.objects import from_object
 from icm_spark.sources.text.lines import SparkLines
 from icm_spark.sources.text.reading import read_text, sample_size
 
-__all__ = ["ReadOptions", "Rows", "explain_read_failure", "read_edges", "read_nodes"]
+__all__ = ["ReadOptions", "Rows", "explain_read_failure", "read_edges", "read_nodes", "read_table"]
 
 FORMATS = get_args(Format)
 
@@ -42,8 +42,15 @@ def read_nodes(spark: SparkSession, source: Any, what: str, *, number: str | Non
     request = Request(("node",), number or "value", "required" if number else "unused")
     if number == "group":
         request = Request(("node", "group"))
+    return read_table(spark, source, request, what)
+
+
+def read_table(
+    spark: SparkSession, source: Any, request: Request, what: str, table: str | None = None
+) -> Rows:
+    """Ids and the further columns of a `request`, from a source or the catalog table `table`."""
     try:
-        return _read(spark, source, request)
+        return _read(spark, source, request, table)
     except InputError as error:
         raise InputError(f"{what if what.startswith('-') else flag(what)}: {error}") from None
 

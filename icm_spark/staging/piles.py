@@ -97,6 +97,11 @@ class Exchange:
         return self.scatter(description, frame, partial(each_channel, opener=opener, work=work))
 
 
+def added(replies: Sequence[Message], names: Iterable[str]) -> dict[str, int]:
+    """The sum of each of these numbers over the replies that have it."""
+    return {name: sum(int(each[name][0]) for each in replies if name in each) for name in names}
+
+
 def each_channel(
     batches: Batches, opener: Callable[[Batches], Channels], work: Callable
 ) -> Iterator:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from bench.graphs import power_law
+from bench.logs import simulated_log
 from bench.process import TIME_CAP, Finished, run_python
 from bench.setting import LAST, NAMES, SLASHDOT, TWITTER, K, Line, Setting, faster
 
@@ -93,6 +94,27 @@ def partitions(setting: Setting) -> Iterator[Line]:
         yield faster(work, described(new), new.seconds, f"{LAST}: {old}", old.seconds, target)
 
 
+def learning(setting: Setting) -> Iterator[Line]:
+    """learn on 50 million edges and 20 million rows, beside prepare and a tenth of that"""
+    runs = []
+    for share in (1000, 10, 1):  # the first only compiles the kernels
+        edges = power_law(setting.scratch, FIFTY_MILLION // share)
+        log = simulated_log(edges, 20_000_000 // share)
+        flags = "--edges", edges, "--log", log, "--output", setting.scratch / "learned"
+        runs.append(run_python("-m", "icm_spark", "learn", *flags, "--overwrite", "--json"))
+    _, small, large = runs
+    plain, rows = (
+        prepare(edges, setting.scratch / "prepared"),
+        large.output["learned"]["log"]["rows"],
+    )
+    times, growth = large.seconds / plain.seconds, large.seconds / small.seconds
+    work, met = f"`learn`, 50M edges, {rows:,} rows", times <= 4 and large.peak < 12e9
+    yield Line(work, str(large), f"`prepare`: {plain}", f"{times:.1f}× the time", "4×, 12 GB", met)
+    yield Line(
+        "the same", str(large), f"a tenth: {small}", f"{growth:.1f}× the time", "10×", growth <= 10
+    )
+
+
 def warm_defaults(setting: Setting) -> Iterator[Line]:
     """default options on Slashdot and Twitter, warm, beside the last release"""
     graphs = SLASHDOT, TWITTER
@@ -125,6 +147,7 @@ ROWS = {
     "scale-50m": fifty_million,
     "scale-50m-forms": fifty_million_forms,
     "partitions": partitions,
+    "learn": learning,
     "warm-defaults": warm_defaults,
 }
 OPT_IN = {"scale-500m": half_billion, "scale-billion": billion}

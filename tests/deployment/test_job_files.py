@@ -16,7 +16,12 @@ def test_no_job_hides_a_library():
 
 
 @pytest.mark.parametrize(
-    ("job", "option"), [("evaluate_seeds", "--seeds"), ("compare_algorithms", "--algorithms")]
+    ("job", "option"),
+    [
+        ("evaluate_seeds", "--seeds"),
+        ("compare_algorithms", "--algorithms"),
+        ("learn_weights", "--log"),
+    ],
 )
 def test_an_entry_point_takes_the_options_of_its_command(job, option, tmp_path):
     with Process([sys.executable, ROOT / f"jobs/{job}.py", "--help"], tmp_path) as run:

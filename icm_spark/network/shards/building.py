@@ -5,7 +5,6 @@ rows ─► distinct ids ─► sorted ids, shipped ─► rows numbered ─► 
 
 import contextlib
 import itertools
-from collections import Counter
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -23,7 +22,7 @@ from icm_spark.network.shards import lookalikes, numbering, stages
 from icm_spark.network.shards.numbering import Collision, Numbering
 from icm_spark.network.shards.stages import BUCKETS, ROWS, Merging
 from icm_spark.staging.cells import Message
-from icm_spark.staging.piles import Exchange, Pile
+from icm_spark.staging.piles import Exchange, Pile, added
 
 NORMALIZE = "If they are counts or scores, add --normalize-weights."
 SHARD_ARCS = 1 << 23
@@ -54,7 +53,7 @@ def build(
     for salt in itertools.count():
         scan = partial(stages.scan, salt=salt, stride=max(SHARD_ARCS >> 11, 1))
         scanned, replies = exchange.scatter("read the edges", frame, scan)
-        seen = _added(replies)
+        seen = added(replies, stages.TOTALS)
         check(seen["rows"], seen["bad"])
         with contextlib.suppress(Collision):
             if not seen["collisions"]:
@@ -77,11 +76,11 @@ def build(
 
     number = partial(stages.number, ids=numbers, merging=merging, shard_of=shard_of, shift=shift)
     blocks, replies = exchange.forward("number the edges", scanned, ROWS, number)
-    numbered = _added(replies)
+    numbered = added(replies, stages.TOTALS)
     scanned.release()
     merge = partial(stages.merge_shard, merging=merging, cuts=cuts)
     shards, replies = exchange.forward("sort the edges", blocks, range(len(cuts) - 1), merge)
-    merged = _added(replies)
+    merged = added(replies, stages.TOTALS)
     blocks.release()
     if (numbered["rows"], merged["received"]) != (seen["rows"], numbered["sent"]):
         raise numbering.changed()
@@ -111,7 +110,7 @@ def _collect_ids(scanned: Pile, salt: int, exchange: Exchange) -> pa.Array:
         return numbering.sorted_ids(numbering.distinct_ids(scanned.fetch(BUCKETS), salt))
     merge = partial(stages.merge_ids, salt=salt)
     merged, replies = exchange.forward("find the nodes", scanned, BUCKETS, merge)
-    found = _added(replies)
+    found = added(replies, stages.TOTALS)
     try:
         if found["collisions"]:
             raise Collision
@@ -140,13 +139,6 @@ def _cut(targets: Array, nodes: int, arcs: int, cores: int) -> tuple[list[int], 
 def _level(source: str, target: str) -> Column:
     """Which of trivalency's three probabilities an arc has."""
     return F.pmod(F.xxhash64(F.col(source).cast("string"), F.col(target).cast("string")), F.lit(3))
-
-
-def _added(replies: list[Message]) -> Counter[str]:
-    total: Counter[str] = Counter()
-    for reply in replies:
-        total.update({name: int(n[0]) for name, n in reply.items() if name in stages.TOTALS})
-    return total
 
 
 def _too_many(found: int, limit: int, noun: str) -> InputError:

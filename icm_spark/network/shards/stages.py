@@ -58,7 +58,7 @@ def scan(batches: Batches, salt: int, stride: int) -> Sent:
     context = TaskContext.get()
     channel = ROWS[context.partitionId() if context else 0]
     seen, textual, rows, bad, collided = Distinct(salt), False, 0, 0, False
-    for chunk in _chunks(batches):
+    for chunk in chunks(batches):
         bad += chunk["src"].null_count
         if not bad and not collided:
             ends = pa.concat_arrays(_wide(chunk["src"].chunks + chunk["dst"].chunks))
@@ -203,14 +203,15 @@ def _openings(ordered: Array) -> Array:
     return opens
 
 
-def _wide(chunks: list[pa.Array]) -> list[pa.Array]:
+def _wide(parts: list[pa.Array]) -> list[pa.Array]:
     """A million long ids may pass the 2 GiB that a plain string array holds."""
     return [
-        part.cast(pa.large_string()) if pa.types.is_string(part.type) else part for part in chunks
+        part.cast(pa.large_string()) if pa.types.is_string(part.type) else part for part in parts
     ]
 
 
-def _chunks(batches: Batches) -> Iterator[pa.Table]:
+def chunks(batches: Batches) -> Iterator[pa.Table]:
+    """The rows, about a million at a time."""
     held, rows = [], 0
     for batch in batches:
         held.append(batch)

@@ -15,7 +15,12 @@ from icm_spark.sources.text import charset, parse, records
 from icm_spark.sources.text.cells import WHITESPACE, Unreadable
 from icm_spark.sources.text.parse import Layout, Parser, Row
 
-_TYPES = {"string": pa.string(), "bigint": pa.int64(), "double": pa.float64()}
+_TYPES = {
+    "string": pa.string(),
+    "bigint": pa.int64(),
+    "double": pa.float64(),
+    "number": pa.float64(),
+}
 _BATCH_BYTES = 1 << 20
 
 Batches = Iterator[pa.RecordBatch]
@@ -28,7 +33,10 @@ def row_columns(layout: Layout) -> list[tuple[str, str]]:
         ("number", "double"),
         ("shown", "string"),
         ("problem", "string"),
-        *((f"extra{index}", kind) for index, (_, kind) in enumerate(layout.extras)),
+        *(
+            (f"extra{index}", kind.replace("number", "double"))
+            for index, (_, kind) in enumerate(layout.extras)
+        ),
     ]
 
 
@@ -168,7 +176,12 @@ def _parse(run: pa.RecordBatch, layout: Layout) -> pa.RecordBatch:
 def _parse_plain(lines: pa.Array, layout: Layout) -> list[pa.Array] | None:
     """Parse in Arrow alone, if every line is plain ASCII that needs none of the parser's care."""
     separator = layout.separator
-    if separator not in (",", ";", "|", "\t", WHITESPACE) or layout.extras:
+    if separator not in (",", ";", "|", "\t", WHITESPACE):
+        return None
+    places = [index for index, _ in layout.extras]
+    if any(kind != "string" for _, kind in layout.extras) or len(set(layout.used)) < len(
+        layout.used
+    ):
         return None
     if layout.request.options.comment or layout.decimal == "," or layout.width > 100:
         return None
@@ -178,6 +191,9 @@ def _parse_plain(lines: pa.Array, layout: Layout) -> list[pa.Array] | None:
         fields[index] = f"(?P<{role}>{node})"
     if layout.number is not None:
         fields[layout.number] = r"(?P<number>[0-9]{1,30}(?:\.[0-9]{1,30})?)"
+    inner = r"[\w.:@/+-]" if separator == WHITESPACE else r"[\w.:@/+ -]"
+    for extra, index in enumerate(places):
+        fields[index] = rf"(?P<extra{extra}>\w(?:{inner}{{0,200}}\w)?)"
     between = r"[ \t]{1,50}" if separator == WHITESPACE else re.escape(separator)
     found = pc.extract_regex(lines, f"^{between.join(fields)}$")
     if found.null_count:
@@ -191,7 +207,8 @@ def _parse_plain(lines: pa.Array, layout: Layout) -> list[pa.Array] | None:
     if layout.number is not None:
         number = found.field("number").cast(pa.string()).cast(pa.float64())
     nothing = pa.nulls(len(lines), pa.string())
-    return [*ids, number, nothing, nothing]
+    extras = [found.field(f"extra{extra}").cast(pa.string()) for extra in range(len(places))]
+    return [*ids, number, nothing, nothing, *extras]
 
 
 def _arrays(rows: Sequence[Row], layout: Layout) -> list[pa.Array]:

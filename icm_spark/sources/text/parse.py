@@ -1,6 +1,7 @@
 """Turns lines into rows, given their layout. It runs on executors, and knows nothing of Spark."""
 
 import json
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -41,7 +42,8 @@ class Layout:
     numeric_ids: bool = False
     """The first ids are all plain integers, so a NULL among them is a missing id."""
     extras: tuple[tuple[int, str], ...] = ()
-    """The position and SQL type of each column that --where uses, and of Gephi's `Type`."""
+    """The position and SQL type of each column that --where uses, of Gephi's `Type`, and of
+    the request's further columns."""
     quote: str = '"'
     free_tail: bool = False
     """The last column is unused text, which may hold the separator without quotes."""
@@ -310,6 +312,10 @@ class Parser:
     def _typed(self, cell: str, kind: str) -> object:
         if not cell or kind == "string":
             return cell or None
+        if kind == "number":  # not a number stands for what cannot be read
+            value = cells.number(cell, self.layout.decimal)
+            missing = value is None and cell.lower() in cells.PLACEHOLDERS
+            return None if missing else math.nan if value is None else value
         if kind == "double" and (value := cells.number(cell, self.layout.decimal)) is not None:
             return value
         if kind == "bigint" and cells.is_long(cell):

@@ -51,11 +51,14 @@ def read_text(lines: Lines, samples: Samples, request: Request) -> Rows:
     values = [F.col(role) for role in request.ids]
     if layout.number is not None:
         values.append(F.col("number"))
-    shown = F.coalesce("shown", F.concat_ws(", ", *(value.cast("string") for value in values)))
+    more = [F.col(f"extra{extra}") for extra in guess.more]
+    texts = (value.cast("string") for value in (*values, *more))
+    shown = F.coalesce("shown", F.concat_ws(", ", *texts))
     if layout.number is not None:
         values[-1] = values[-1].alias(request.output)
     if guess.kind is not None:
         values.append(goes_both_ways(F.col(f"extra{guess.kind}")))
+    values += [column.alias(wanted.role) for column, wanted in zip(more, request.more, strict=True)]
     frame = frame.select(*values, shown.alias("shown"), "problem")
     notes = ", ".join([f"{wide or layout.encoding} text", *guess.notes])
     declared = layout.declared
@@ -76,7 +79,9 @@ def _filter(parsed: DataFrame, lines: Lines, layout: Layout) -> DataFrame:
     """Apply --where under the file's own column names. Rows with a problem always stay."""
     if not lines.where:
         return parsed
-    names = {column_name(layout, at): f"extra{i}" for i, (at, _) in enumerate(layout.extras)}
+    names: dict[str, str] = {}
+    for extra, (index, _) in enumerate(layout.extras):  # the first is typed for --where
+        names.setdefault(column_name(layout, index), f"extra{extra}")
     names |= {field.name: f"part{i}" for i, field in enumerate(lines.partitions)}
     row = F.struct(*(name for name, _ in row_columns(layout))).alias(ROW)
     frame = parsed.select(row, *(F.col(ours).alias(name) for name, ours in names.items()))

@@ -36,6 +36,8 @@ class Guess:
     size: tuple[int, int, int] | None = None
     """A matrix's rows, columns and entries."""
     multiline: bool = False
+    more: tuple[int, ...] = ()
+    """Which of the extras are the request's further columns."""
 
 
 def decode_and_sniff(
@@ -256,6 +258,12 @@ def _columns(layout: Layout, rows: Sequence[Sequence[str]], notes: list[str]) ->
     ids = [v for index in choice.ids for v in column(index) if v.lower() not in cells.PLACEHOLDERS]
     if choice.kind is not None and (choice.kind, "string") not in extras:
         extras.append((choice.kind, "string"))
+    more = []
+    for wanted, index in zip(request.more, choice.more, strict=True):
+        if wanted.kind == "number":
+            decimal = decimal or find_decimal(column(index), layout.separator, request)
+        more.append(len(extras))
+        extras.append((index, "number" if wanted.kind == "number" else "string"))
     last = layout.width - 1
     tail = [cell for row in rows for cell in row[last:] if cell]
     used = last in (*choice.ids, choice.number, *(index for index, _ in extras))
@@ -270,4 +278,6 @@ def _columns(layout: Layout, rows: Sequence[Sequence[str]], notes: list[str]) ->
     )
     notes += ["decimal comma"] * (decimal == ",")
     kind = None if choice.kind is None else extras.index((choice.kind, "string"))
-    return Guess(layout, [*notes, choice.describe(layout.names, request)], kind=kind)
+    return Guess(
+        layout, [*notes, choice.describe(layout.names, request)], kind=kind, more=tuple(more)
+    )

@@ -1,0 +1,1 @@
+"""Learns the weights from a log of who shared what and when, and checks them on later items."""

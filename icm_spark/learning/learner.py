@@ -1,0 +1,107 @@
+"""From a network and a log to a new network with learned weights."""
+
+import logging
+import math
+import time
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from icm_spark.execution.runner import SparkRunner
+from icm_spark.execution.wire import Batches, task_numbers
+from icm_spark.learning import check, evidence
+from icm_spark.learning.log import read_log
+from icm_spark.learning.model import Model, acceptance_of
+from icm_spark.network.graph import LEARNED, Layout
+from icm_spark.network.prepared import Prepared
+from icm_spark.network.shards.stages import shard_digest
+from icm_spark.options import LearnOptions
+from icm_spark.staging.piles import REPLY, Exchange, Sent
+from icm_spark.staging.storage import Storage
+
+log = logging.getLogger("icm_spark")
+
+
+def learn_weights(network: Prepared, source: Any, options: LearnOptions) -> Prepared:
+    """The same nodes and arcs. The new network lives on when the old one is closed."""
+    spark, began, staging = network.spark, time.perf_counter(), network.options.get("staging_dir")
+    runner = SparkRunner(spark, options.partitions)
+    working, kept = Storage(spark, staging), Storage(spark, staging)
+    try:
+        exchange = Exchange(runner, working)
+        rows = read_log(network, exchange, source, options)
+        cut = check.cut_of(rows)
+        model = Model(network.arrays, evidence.gather(network, exchange, rows, cut))
+        reverse = _fits_reversed(model.evidence)
+        checked = check.check(exchange, rows, model, cut, options.random_seed)
+        periods = runner.run("find who takes part", model.acceptance_task, [()], 0).total
+        layout = network.graph.layout
+        tasks = min(len(layout.arcs), runner.partitions)
+        work = partial(_shards, model=model, layout=layout, tasks=tasks)
+        shards, replies = Exchange(runner, kept).scatter(
+            "fit the whole log", runner.tasks(tasks), work
+        )
+    except BaseException:
+        kept.close()
+        raise
+    finally:
+        working.close()
+    digests = {int(each["shard"][0]): each["digest"].tobytes().decode() for each in replies}
+    layout = replace(
+        layout, digests=[digests.get(i, "") for i in range(len(layout.arcs))], weighted=True
+    )
+    learned = {
+        "input": rows.read_as,
+        "log": rows.counts,
+        "constant": float(replies[0]["constant"][0]),
+        "fits_reversed": reverse,
+        "check": checked,
+    }
+    graph = replace(
+        network.graph,
+        shards=shards,
+        layout=layout,
+        weights=LEARNED,
+        normalize=False,
+        learned=learned,
+    )
+    named = source if isinstance(source, str | None) else f"<{type(source).__name__}>"
+    described = {**network.options, **options.described(), "log": named}
+    described |= {"weights": LEARNED, "normalize_weights": False}
+    seconds = network.seconds + time.perf_counter() - began
+    return Prepared(spark, graph, kept, described, seconds, acceptance_of(periods))
+
+
+def _fits_reversed(found: evidence.Evidence) -> bool:
+    """Only arcs that go one way tell the direction."""
+    forward, backward = found.only_forward, found.only_reversed
+    fits = backward > 2 * forward and backward - forward > 4 * math.sqrt(backward + forward)
+    if fits:
+        log.warning(
+            "The log fits the reversed graph much better: %s adopters came after an out-neighbour "
+            "alone, and %s after an in-neighbour alone. Add or drop --reverse.",
+            *(f"{backward:,}", f"{forward:,}"),
+        )
+    return fits
+
+
+def _shards(batches: Batches, model: Model, layout: Layout, tasks: int) -> Sent:
+    arcs, fitted = model.arrays.arcs(), model.fitted()
+    for task in task_numbers(batches):
+        for shard in range(task, len(layout.arcs), tasks):
+            start = arcs.start[layout.cuts[shard] : layout.cuts[shard + 1] + 1]
+            own = slice(start[0], start[-1])
+            arrays = {
+                "degree": np.diff(start).astype(np.int32),
+                "source": arcs.source[own],
+                "weight": fitted["weight"][own],
+            }
+            if layout.arcs[shard]:
+                yield shard, arrays
+                name = np.frombuffer(shard_digest(arrays).encode(), np.uint8)
+                yield (
+                    REPLY,
+                    {"shard": np.array([shard]), "digest": name, "constant": fitted["constant"]},
+                )

@@ -1,0 +1,217 @@
+"""Reads a log once, and leaves its rows on the executors, sorted by item.
+
+Rows go to a fixed number of buckets by a hash of their item, so nothing that is worked out for a
+bucket depends on the cluster.
+"""
+
+import logging
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from icm_spark.errors import InputError, count
+from icm_spark.execution.wire import Batches
+from icm_spark.kernels.graph import Array
+from icm_spark.learning.times import read_times
+from icm_spark.network.cleaning import check_rows, missing
+from icm_spark.network.finding import Finder
+from icm_spark.network.prepared import Prepared
+from icm_spark.network.shards.numbering import grouped
+from icm_spark.network.shards.stages import chunks, totals
+from icm_spark.options import LearnOptions
+from icm_spark.sources import reader
+from icm_spark.sources.columns import Request, Wanted
+from icm_spark.sources.failures import reading_from
+from icm_spark.sources.frames import Rows
+from icm_spark.staging.cells import Message, numbers_of
+from icm_spark.staging.piles import REPLY, Exchange, Pile, Sent, added
+
+log = logging.getLogger("icm_spark")
+
+BUCKETS = range(64)
+_SAMPLED_ITEMS = 1 << 14  # of each bucket, whose starts the driver sees
+_ITEMS = (
+    *("item", "itemid", "cascade", "cascadeid", "action", "actionid", "story", "storyid", "url"),
+    *("hashtag", "tag", "content", "contentid", "post", "postid", "tweet", "tweetid", "message"),
+    *("messageid", "article", "articleid", "video", "videoid", "product", "productid", "link"),
+    *("topic", "meme", "what"),
+)
+_TIMES = (
+    *("time", "timestamp", "ts", "datetime", "eventtime", "createdat", "sharedat", "postedat"),
+    *("created", "when", "date", "day", "t"),
+)
+
+
+class Log(NamedTuple):
+    rows: Pile
+    """A message for each bucket: `item`, `opening`, `node` and `time`, as kernels take them."""
+    starts: Array
+    """The sorted times at which items begin: all of them, or a sample of a million."""
+    counts: dict[str, int]
+    read_as: str
+
+
+def open_log(spark: Any, source: Any, options: LearnOptions) -> Rows:
+    """Find the columns. Nothing is read yet but a sample."""
+    if (source is None) == (options.log_table is None):
+        raise InputError("Give the log once: as --log or as --log-table.")
+    wanted = (
+        Wanted("item", "id", "item_column", options.item_column, _ITEMS),
+        Wanted("time", "any", "time_column", options.time_column, _TIMES),
+    )
+    request = Request(
+        ("node",), more=wanted, id_column=options.node_column, id_option="node_column"
+    )
+    with reading_from(spark, source):
+        rows = reader.read_table(spark, source, request, "--log", options.log_table)
+    kind = rows.frame.schema["time"].dataType
+    if not isinstance(
+        kind, T.NumericType | T.StringType | T.DateType | T.TimestampType | T.TimestampNTZType
+    ):
+        raise InputError(
+            f"--log: the times are {kind.simpleString()}. Give timestamps, dates, numbers or "
+            "text, or name another --time-column."
+        )
+    return rows
+
+
+def read_log(network: Prepared, exchange: Exchange, source: Any, options: LearnOptions) -> Log:
+    with exchange.runner.job("look at the log"):
+        rows = open_log(network.spark, source, options)
+    log.info("%s", rows.description)
+    frame, finder = rows.frame, Finder.of(network)
+    faults = [
+        (missing(frame, "node"), "it has no person"),
+        (missing(frame, "item"), "it has no item"),
+    ]
+    faults.append((missing(frame, "time"), "it has no time"))
+    sound = F.col("problem").isNull() & ~faults[0][0] & ~faults[1][0] & ~faults[2][0]
+    columns = frame.select(
+        finder.column(frame, "node").alias("node"),
+        F.xxhash64(F.col("node").cast("string")).alias("person"),
+        F.when(sound, F.xxhash64(F.col("item").cast("string"))).alias("item"),
+        "time",
+    )
+    with reading_from(network.spark, source):
+        scanned, replies = exchange.scatter("read the log", columns, partial(_scan, finder=finder))
+        seen = added(
+            replies, ("rows", "bad", "known", "numbers", "day_first", "month_first", "differ")
+        )
+        if seen["bad"]:
+            check_rows(exchange.runner, frame, "the log", faults)
+        order = _date_order(seen, replies, options.date_order)
+        if not seen["rows"]:
+            raise InputError("The log has no rows. Check that it is the right input.")
+        if not seen["known"]:
+            theirs = [str(row.node) for row in frame.select("node").limit(3).collect()]
+            raise InputError(
+                f"The log shares no id with the graph. The log has {', '.join(theirs)}, and the "
+                f"graph {', '.join(map(str, network.graph.ids[:3].to_pylist()))}. Check "
+                "--node-column, and that both spell their ids alike."
+            )
+    sorted_rows, replies = exchange.forward(
+        "sort the log", scanned, BUCKETS, partial(_sort, order=order)
+    )
+    scanned.release()
+    found = added(replies, ("items", "kept", "strangers"))
+    counts = {
+        "rows": seen["rows"],
+        "items": found["items"],
+        "repeats": seen["known"] - found["kept"],
+        "people_without_edges": found["strangers"],
+        "rows_without_edges": seen["rows"] - seen["known"],
+    }
+    log.info(
+        "Log: %s of %s (%s dropped; %s with no edge passed over)",
+        *(count(counts["rows"], "row"), count(counts["items"], "item")),
+        count(counts["repeats"], "repeat"),
+        f"{found['strangers']:,} {'person' if found['strangers'] == 1 else 'people'}",
+    )
+    starts = np.sort(np.concatenate([reply["starts"] for reply in replies if "starts" in reply]))
+    return Log(sorted_rows, starts, counts, rows.description)
+
+
+def _date_order(seen: dict[str, int], replies: list[Message], given: str | None) -> str:
+    """Whether `day_first` or `month_first` reads every time. Refuses the log if neither does."""
+    order = given and given.replace("-", "_")
+    order = order or min(("day_first", "month_first"), key=seen.__getitem__)
+    if seen[order]:
+        texts = (
+            reply[f"{order}_examples"].tobytes().decode()
+            for reply in replies
+            if f"{order}_examples" in reply
+        )
+        examples = sorted({example for text in texts for example in text.split("\0")})[:5]
+        raise InputError(
+            f"{count(seen[order], 'row')} of the log cannot be used: the time is no number, "
+            f"timestamp or whole date, as in {', '.join(map(repr, examples))}. Correct them, or "
+            "check --time-column and --date-order."
+        )
+    if 0 < seen["numbers"] < seen["rows"]:
+        raise InputError(
+            f"The log has numbers as the time of {count(seen['numbers'], 'row')}, and dates in the "
+            "others, so their order is not known. Write them all in one way."
+        )
+    if seen["differ"] and not (given or seen["day_first"] or seen["month_first"]):
+        raise InputError(
+            "The log's dates, such as 01/02/2024, could have the day or the month first. Give "
+            "--date-order day-first or --date-order month-first."
+        )
+    return order
+
+
+def _scan(batches: Batches, finder: Finder) -> Sent:
+    """Send each row to its item's bucket, and each person who is not in the graph to their own."""
+    for chunk in chunks(batches):
+        column = {name: chunk[name].combine_chunks() for name in chunk.column_names}
+        yield totals(rows=len(chunk), bad=column["item"].null_count)
+        if column["item"].null_count:
+            continue
+        times, node = read_times(column["time"]), finder.find(column["node"])
+        readings = {"day_first": times.day_first, "month_first": times.month_first}
+        for order, seconds in readings.items():
+            if len(wrong := np.flatnonzero(np.isnan(seconds))):
+                texts = pc.unique(column["time"].take(wrong).cast(pa.string())).sort()[:5]
+                shown = "\0".join(text[:60] for text in texts.to_pylist())
+                yield REPLY, {f"{order}_examples": np.frombuffer(shown.encode(), np.uint8)}
+                yield totals(**{order: len(wrong)})
+        known, differ = np.flatnonzero(node >= 0), times.day_first is not times.month_first
+        yield totals(known=len(known), numbers=times.numbers, differ=differ)
+        arrays = {"node": node, "item": numbers_of(column["item"]), "day_first": times.day_first}
+        arrays |= {"month_first": times.month_first} if differ else {}
+        for bucket, places in grouped(_bucket_of(arrays["item"][known])):
+            yield bucket, {name: array[known[places]] for name, array in arrays.items()}
+        strangers = np.unique(numbers_of(column["person"])[node < 0])
+        for bucket, places in grouped(_bucket_of(strangers)):
+            yield bucket, {"strangers": strangers[places]}
+
+
+def _bucket_of(hashes: Array) -> Array:
+    return (hashes % len(BUCKETS)).astype(np.uint16)
+
+
+def _sort(bucket: int, messages: Iterator[Message], order: str) -> Sent:
+    """A bucket's rows by item and node, with each pair's earliest time."""
+    held = list(messages)
+    if strangers := [message["strangers"] for message in held if "strangers" in message]:
+        yield totals(strangers=len(np.unique(np.concatenate(strangers))))
+    if not (held := [message for message in held if "item" in message]):
+        return
+    items, rank = np.unique(np.concatenate([each["item"] for each in held]), return_inverse=True)
+    pairs = rank.astype(np.int64) << 32 | np.concatenate([each["node"] for each in held])
+    time = np.concatenate([each.get(order, each["day_first"]) for each in held])
+    by_pair = np.argsort(pairs)
+    pairs = pairs[by_pair]
+    first = np.flatnonzero(np.diff(pairs, prepend=-1))
+    pairs, time = pairs[first], np.minimum.reduceat(time[by_pair], first)
+    opening = np.searchsorted(pairs >> 32, np.arange(len(items) + 1))
+    yield bucket, {"item": items, "opening": opening, "node": pairs.astype(np.int32), "time": time}
+    yield totals(items=len(items), kept=len(pairs))
+    # Items are in the order of their hashes, so the first ones are a fair sample.
+    yield REPLY, {"starts": np.minimum.reduceat(time, opening[:-1])[:_SAMPLED_ITEMS]}
