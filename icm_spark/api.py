@@ -15,14 +15,22 @@ from icm_spark.campaign import defaults
 from icm_spark.campaign.campaign import Campaign
 from icm_spark.campaign.choice import Choice, choose, held_out_in, work_of
 from icm_spark.campaign.details import Details
+from icm_spark.campaign.inspection import first_look
 from icm_spark.errors import InputError
 from icm_spark.execution.progress.notebook import live
 from icm_spark.learned import LearnedNetwork
 from icm_spark.learning.learner import learn_weights
 from icm_spark.network.lists import read_list
 from icm_spark.network.network import Network, prepared_of
-from icm_spark.options import SAMPLED, CompareOptions, EvaluateOptions, LearnOptions, SelectOptions
-from icm_spark.results import Comparison, Evaluation, Origin, Selection
+from icm_spark.options import (
+    SAMPLED,
+    CompareOptions,
+    EvaluateOptions,
+    LearnOptions,
+    PlanOptions,
+    SelectOptions,
+)
+from icm_spark.results import Comparison, Evaluation, Inspection, Origin, Selection
 
 log = logging.getLogger("icm_spark")
 
@@ -51,6 +59,7 @@ def select_seeds(network: Network, k: int | None = None, **options: Any) -> Sele
     }
     if choice.measured:
         _add_details(body, Details(campaign, choice.ids, choice.measured), chosen)
+    _add_columns(campaign, body["seeds"], choice.ids, chosen.show_columns)
     campaign.record.settled["samples"] = choice.samples
     summary = campaign.record.summary("select", body, choice.measured and choice.measured.method)
     summary["run"]["passes"] = choice.passes
@@ -69,7 +78,7 @@ def evaluate(network: Network, seeds: Any, **options: Any) -> Evaluation:
     source = seeds.seeds if isinstance(seeds, Selection) else seeds
     source = os.fspath(source) if isinstance(source, os.PathLike) else source
     listed = read_list(campaign.network, campaign.runner, "seeds", source)
-    ids = listed.ids.to_pylist()
+    ids = campaign.network.ids_at(listed.positions.tolist())
     if not ids:
         raise InputError("--seeds names no node. Give at least one.")
     measured = campaign.measure([ids])
@@ -89,6 +98,7 @@ def evaluate(network: Network, seeds: Any, **options: Any) -> Evaluation:
         "certificate": certificate,
     }
     _add_details(body, Details(campaign, ids, measured), chosen)
+    _add_columns(campaign, body["seeds"], ids, chosen.show_columns)
     named = source if isinstance(source, str) else f"<{type(source).__name__}>"
     campaign.record.settled["seeds"] = named
     summary = campaign.record.summary("evaluate", body, measured.method)
@@ -170,6 +180,15 @@ def learn(network: Network, log: Any = None, **options: Any) -> LearnedNetwork:
     return LearnedNetwork(learn_weights(prepared_of(network), source, LearnOptions.parse(options)))
 
 
+@live()
+def inspect(network: Network, **options: Any) -> Inspection:
+    """What stands behind `Network.inspect`."""
+    chosen = PlanOptions.parse(options)
+    campaign = Campaign(prepared_of(network), chosen)
+    summary = campaign.record.summary("inspect", first_look(campaign, chosen), None)
+    return Inspection(summary, _origin(campaign))
+
+
 def _add_details(
     body: dict[str, Any], details: Details, chosen: SelectOptions | EvaluateOptions
 ) -> None:
@@ -177,6 +196,15 @@ def _add_details(
     if chosen.explain and body["seeds"]:
         for row, credit in zip(body["seeds"], details.credit(chosen.informed_weight), strict=True):
             row.update(credit)
+
+
+def _add_columns(
+    campaign: Campaign, seeds: list[dict[str, Any]], ids: list[Any], names: tuple[str, ...] | None
+) -> None:
+    if names and campaign.terms.people:
+        shown = campaign.terms.people.shown(campaign.network.positions(ids))
+        for row, columns in zip(seeds, shown, strict=True):
+            row["columns"] = columns
 
 
 def _shared_ceiling(

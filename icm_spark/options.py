@@ -34,7 +34,16 @@ Format = Literal[
 ]
 SAMPLED = ("celf", "greedy", "ris")
 CAMPAIGN_LISTS = ("candidates", "exclude", "given_seeds", "node_values", "costs", "acceptance")
-_INPUTS = ("edges", "network", "nodes", "seeds", "groups", "log", *CAMPAIGN_LISTS)
+_INPUTS = ("edges", "network", "nodes", "seeds", "groups", "log", "people", *CAMPAIGN_LISTS)
+PEOPLE_COLUMNS = {
+    "node_values": "value_column",
+    "costs": "cost_column",
+    "groups": "group_column",
+    "acceptance": "acceptance_column",
+    "candidates": "candidates_where",
+}
+"""For each list, the option that takes it from --people."""
+_FILE_TYPES = "csv tsv txt json jsonl parquet orc xlsx xlsm gz bz2 xz zip tar tgz dat"
 
 
 def _path(value: Any) -> Any:
@@ -99,8 +108,8 @@ def _option(topic: str, metavar: str, default: Any, description: str, **bounds: 
     return Field(default, description=description, json_schema_extra=shown, **bounds)
 
 
-TOPICS = ("Graph", "Log", "Model", "Campaign", "Accuracy", "Output", "Spark")
-_graph, _log, _model, _campaign, _accuracy, _output, _spark = (
+TOPICS = ("Graph", "Log", "Model", "Campaign", "People", "Accuracy", "Output", "Spark")
+_graph, _log, _model, _campaign, _people, _accuracy, _output, _spark = (
     partial(_option, name) for name in TOPICS
 )
 
@@ -146,7 +155,9 @@ class Options(BaseModel):
             for name, value in self
         }
         return {
-            name: ([*value] if name in ("algorithms", "informed_weight") else "<tuple>")
+            name: (
+                [*value] if name in ("algorithms", "informed_weight", "show_columns") else "<tuple>"
+            )
             if isinstance(value, tuple)
             else value
             for name, value in values.items()
@@ -158,8 +169,19 @@ class Options(BaseModel):
 
 def paths_among(options: dict[str, Any]) -> list[str]:
     """The paths that the options read, which no output may replace."""
+    people = options.get("people")
+    if isinstance(people, str) and is_table_name(people) and not os.path.exists(people):
+        options = {**options, "people": None}
     values = (_acceptance(options.get(n)) if n == "acceptance" else options.get(n) for n in _INPUTS)
     return [value for value in values if isinstance(value, str) and not value.startswith("<")]
+
+
+def is_table_name(text: str) -> bool:
+    """Whether it could name a table in a catalog, and does not end as a data file does."""
+    named = re.fullmatch(r"(?:\w+|`[^`]+`)(?:\.(?:\w+|`[^`]+`)){0,2}", text)
+    return bool(named) and (
+        "." not in text or text.lower().rpartition(".")[2] not in _FILE_TYPES.split()
+    )
 
 
 def unknown_option(name: str, known: list[str]) -> str:
@@ -277,6 +299,15 @@ class ModelOptions(RunOptions):
         "The chance that an invited seed accepts, or rows of (node, probability); unlisted are 1.",
     )
     groups: Input = _campaign("FILE", None, "Rows of (node, group): report each group's share.")
+    people: Input = _people(
+        "TABLE",
+        None,
+        "One table of people: a path or a catalog table. Those not in the graph are left out.",
+    )
+    id_column: int | str | None = _people("COLUMN", None, "Name or position of its ids.")
+    value_column: int | str | None = _people("COLUMN", None, "Its column for --node-values.")
+    group_column: int | str | None = _people("COLUMN", None, "Its column for --groups.")
+    acceptance_column: int | str | None = _people("COLUMN", None, "Its column for --acceptance.")
     eval_samples: int | None = _accuracy(
         "N",
         None,
@@ -325,6 +356,20 @@ class ModelOptions(RunOptions):
             raise ValueError("--precision and --eval-samples both size the estimate. Drop one.")
         return self
 
+    @checked(mode="after")
+    def _listed_once(self) -> "ModelOptions":
+        needy = self._set(*PEOPLE_COLUMNS.values(), "id_column", "show_columns")
+        if needy and self.people is None:
+            raise ValueError(f"{needy[0]} needs --people, the table that it belongs to.")
+        for pair in PEOPLE_COLUMNS.items():
+            if len(both := self._set(*pair)) > 1:
+                raise ValueError(f"{' and '.join(both)} give the same list twice. Drop one.")
+        return self
+
+    def has(self, name: str) -> bool:
+        """Whether that list is given, by itself or in --people."""
+        return bool(self._set(name, PEOPLE_COLUMNS[name]))
+
 
 class WeightOptions(Options):
     informed_weight: Share = _model(
@@ -349,6 +394,9 @@ class ExplainOptions(Options):
     explain: bool = _output(
         "", False, "Also measure what each seed reaches alone, and what is lost without it."
     )
+    show_columns: Annotated[tuple[str, ...] | None, BeforeValidator(_listed)] = _people(
+        "COLUMN,...", None, "Its columns to show, as text, beside each seed.", min_length=1
+    )
 
 
 class EvaluateOptions(ModelOptions, WeightOptions, ProofOptions, ExplainOptions):
@@ -368,13 +416,21 @@ class ChoiceOptions(ModelOptions):
     given_seeds: Input = _campaign(
         "FILE", None, "Seeds already in place; the estimate includes them."
     )
+    candidates_where: str | None = _people("SQL", None, "Only people who meet this may be seeds.")
     engine: Literal["auto", "graphframes", "dataframe"] = _spark(
         "", "auto", "What computes degrees and PageRank; auto takes GraphFrames if it can be had."
     )
 
     def _suit(self, algorithm: str) -> None:
         if algorithm not in SAMPLED:
-            if refused := self._set("node_values", "costs", "target_coverage", "checkpoint"):
+            if refused := self._set(
+                "node_values",
+                "value_column",
+                "costs",
+                "cost_column",
+                "target_coverage",
+                "checkpoint",
+            ):
                 raise ValueError(
                     f"{algorithm} cannot honour {' or '.join(refused)}. Use celf, greedy or ris."
                 )
@@ -386,7 +442,9 @@ class ChoiceOptions(ModelOptions):
             raise ValueError(f"--samples is limited to {limits.MAX_SAMPLES:,} for {algorithm}.")
 
 
-class SelectOptions(ChoiceOptions, WeightOptions, ProofOptions, ExplainOptions):
+class PlanOptions(ChoiceOptions, WeightOptions):
+    """All that decides how `select` would work."""
+
     algorithm: Algorithm | None = _campaign(
         "",
         None,
@@ -396,6 +454,10 @@ class SelectOptions(ChoiceOptions, WeightOptions, ProofOptions, ExplainOptions):
     costs: Input = _campaign(
         "FILE", None, "Rows of (node, cost); a node without a cost is not a seed."
     )
+    cost_column: int | str | None = _people("COLUMN", None, "Its column for --costs.")
+
+
+class SelectOptions(PlanOptions, ProofOptions, ExplainOptions):
     budget: float | None = _campaign(
         "AMOUNT", None, "In place of k: the most that the seeds may cost.", ge=0
     )
@@ -411,9 +473,9 @@ class SelectOptions(ChoiceOptions, WeightOptions, ProofOptions, ExplainOptions):
             raise ValueError(f"{' and '.join(goals)} contradict each other. Give only one.")
         if not goals:
             raise ValueError("Say how many seeds to choose: -k, --budget or --target-coverage.")
-        if (self.costs is None) != (self.budget is None):
+        if self.has("costs") != (self.budget is not None):
             raise ValueError("--costs and --budget go together, in place of -k.")
-        if self.eval_samples == 0 and (self.explain or self.groups is not None):
+        if self.eval_samples == 0 and (self.explain or self.has("groups")):
             needy = "--explain" if self.explain else "--groups"
             raise ValueError(f"{needy} needs --eval-samples of at least 1.")
         self._suit(self.algorithm or ("celf" if self.deadline is None else "ris"))

@@ -44,20 +44,59 @@ class Origin(NamedTuple):
     """The network's own, unredacted: they name the inputs that no output may replace."""
 
 
-class Result:
-    """A summary that can draw, report and store itself."""
+class View:
+    """A summary that can draw and report itself."""
+
+    def __init__(self, summary: dict[str, Any], origin: Origin) -> None:
+        self._origin = origin
+        self._summary = summary
+
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints and summary.json holds."""
+        return copy.deepcopy(self._summary)
+
+    def plot(self) -> "Figure":
+        """The charts of the report, as a matplotlib figure."""
+        from icm_spark.report import charts
+
+        return charts.plot(self._summary)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page that needs no network."""
+        from icm_spark.report import page
+
+        self._destination({}, os.fspath(path)).write_report(page.render(self._summary).encode())
+
+    def _destination(self, options: dict[str, Any], report: str | None = None) -> Destination:
+        used = {**self._summary["options"], **self._origin.options}
+        spark = self._origin.spark
+        chosen = OutputOptions.parse(options)
+        return Destination(spark, chosen, report, paths_among(used), used.get("table"))
+
+    def _repr_html_(self) -> str:
+        from icm_spark.report import page
+
+        return page.fragment(self._summary)
+
+
+class Inspection(View):
+    """A first look at a network."""
+
+    def __repr__(self) -> str:
+        from icm_spark.report import first_look
+
+        return "\n".join(first_look.sentences(self._summary))
+
+
+class Result(View):
+    """A summary with a table, which it can store."""
 
     COLUMNS: ClassVar[dict[str, pa.DataType]]
     _PART: ClassVar[str]
 
     def __init__(self, summary: dict[str, Any], origin: Origin) -> None:
-        self._origin = origin
-        self._summary = summary
-        self._columns = columns_of(type(self), summary["options"].get("explain", False))
-
-    def summary(self) -> dict[str, Any]:
-        """What `--json` prints and summary.json holds."""
-        return copy.deepcopy(self._summary)
+        super().__init__(summary, origin)
+        self._columns = columns_of(type(self), summary["options"])
 
     def to_pandas(self) -> "pandas.DataFrame":
         """The result's table."""
@@ -71,18 +110,6 @@ class Result:
         table = pa.Table.from_pylist(rows, pa.schema(self._columns))
         frame = to_frame(self._origin.spark, table).coalesce(1)
         return frame.withColumn("node", F.col("node").cast(self._origin.id_type))
-
-    def plot(self) -> "Figure":
-        """Coverage against the number of seeds, as a matplotlib figure."""
-        from icm_spark.report import charts
-
-        return charts.plot(self._summary)
-
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write one HTML page that needs no network."""
-        from icm_spark.report import page
-
-        self._destination({}, os.fspath(path)).write_report(page.render(self._summary).encode())
 
     @live()
     def write(self, output: Any = None, *, reach: bool = False, **options: Any) -> None:
@@ -116,24 +143,19 @@ class Result:
     def reach(self) -> DataFrame:
         raise AttributeError("Only the result of select_seeds or evaluate has a reach.")
 
-    def _destination(self, options: dict[str, Any], report: str | None = None) -> Destination:
-        used = {**self._summary["options"], **self._origin.options}
-        spark = self._origin.spark
-        chosen = OutputOptions.parse(options)
-        return Destination(spark, chosen, report, paths_among(used), used.get("table"))
-
     def _rows(self) -> list[dict[str, Any]]:
         raise NotImplementedError
 
-    def _repr_html_(self) -> str:
-        from icm_spark.report import page
 
-        return page.fragment(self._summary)
-
-
-def columns_of(kind: type[Result], explain: bool) -> dict[str, pa.DataType]:
+def columns_of(kind: type[Result], options: dict[str, Any]) -> dict[str, pa.DataType]:
     """The columns of a result's table."""
-    return {**kind.COLUMNS, **(_EXPLAINED if explain else {})}
+    shown = dict.fromkeys(map(_column_name, options.get("show_columns") or ()), pa.string())
+    return {**kind.COLUMNS, **(_EXPLAINED if options.get("explain") else {}), **shown}
+
+
+def _column_name(shown: str) -> str:
+    """A column of --people keeps its name, unless that is one of ours."""
+    return f"person_{shown}" if shown.lower() in (*_SeedSet.COLUMNS, *_EXPLAINED) else shown
 
 
 class _SeedSet(Result):
@@ -156,7 +178,10 @@ class _SeedSet(Result):
         return self._reach.frame()
 
     def _rows(self) -> list[dict[str, Any]]:
-        return self._summary["seeds"]
+        return [
+            {**row, **{_column_name(name): text for name, text in row.get("columns", {}).items()}}
+            for row in self._summary["seeds"]
+        ]
 
     def __repr__(self) -> str:
         shown = ", ".join(map(repr, self.seeds[:5])) + (", ..." if len(self.seeds) > 5 else "")

@@ -36,7 +36,7 @@ class Campaign:
         self.options = options
         self.runner = SparkRunner(network.spark, options.partitions)
         self.terms = Terms(network, options, self.runner)
-        self.record = Record(network, options, self.runner)
+        self.record = Record(network, options, self.runner, self.terms)
         self.eval_samples = eval_samples_for(network, options)
         weight = getattr(options, "informed_weight", 1.0)
         weights = weight if isinstance(weight, tuple) else (weight,)

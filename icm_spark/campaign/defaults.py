@@ -1,7 +1,7 @@
 """The defaults that follow the graph's size. None follows the cluster's."""
 
 from icm_spark.network.prepared import Prepared
-from icm_spark.options import ModelOptions, SelectOptions
+from icm_spark.options import ModelOptions, PlanOptions
 from icm_spark.outputs.checkpoint import Checkpoint
 
 LARGE = 500_000
@@ -10,7 +10,7 @@ EVAL_SAMPLES = 10_000
 PRECISION = 0.003
 
 
-def algorithm_for(network: Prepared, options: SelectOptions) -> str:
+def algorithm_for(network: Prepared, options: PlanOptions) -> str:
     """--samples counts other things for `ris`, and a checkpoint belongs to its algorithm."""
     if options.algorithm:
         return options.algorithm
@@ -18,7 +18,8 @@ def algorithm_for(network: Prepared, options: SelectOptions) -> str:
         return "ris"
     if network.edge_count <= LARGE or options.samples:
         return "celf"
-    saved = Checkpoint(network.spark, options.checkpoint).saved if options.checkpoint else {}
+    folder = getattr(options, "checkpoint", None)
+    saved = Checkpoint(network.spark, folder).saved if folder else {}
     return "celf" if saved.get("algorithm") == "celf" else "ris"
 
 

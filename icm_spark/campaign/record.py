@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from icm_spark import __version__
+from icm_spark.campaign.terms import Terms
 from icm_spark.execution.redact import redact_all
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.network.prepared import Prepared
@@ -15,7 +16,10 @@ FORMAT_VERSION = 1
 
 
 class Record:
-    def __init__(self, network: Prepared, options: ModelOptions, runner: SparkRunner) -> None:
+    def __init__(
+        self, network: Prepared, options: ModelOptions, runner: SparkRunner, terms: Terms
+    ) -> None:
+        self._terms = terms
         self._network = network
         self._options = options
         self._runner = runner
@@ -38,11 +42,14 @@ class Record:
         total = time.perf_counter() - self._began + self._prepared_before
         seconds = {"prepare": self._network.seconds, **self.seconds, "total": total}
         options = {**self._network.options, **self._options.described(), **self.settled}
+        people = self._terms.people
         return {
             "format_version": FORMAT_VERSION,
             "command": command,
             "options": redact_all(options, self._network.spark),
             "input": self._network.graph.read_as,
+            "lists": {name: each.read_as for name, each in self._terms.lists.items() if each},
+            "people": people and {"input": people.read_as, **people.counts},
             "graph": dict(self._network.graph.counts),
             "learned": self._network.graph.learned,
             **body,

@@ -14,7 +14,9 @@ from icm_spark.errors import InputError, count
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.kernels.bits import CERTAIN
 from icm_spark.kernels.graph import ALL_ACCEPT, NO_DEADLINE, NO_VALUES, Array
+from icm_spark.network import tables
 from icm_spark.network.lists import NodeList, read_list
+from icm_spark.network.people import People
 from icm_spark.network.prepared import Prepared
 from icm_spark.options import ModelOptions
 
@@ -28,20 +30,28 @@ class Terms:
         self._network = network
         self._options = options
         self._runner = runner
-        self._lists: dict[str, NodeList | None] = {}
+        self.lists: dict[str, NodeList | None] = {}
+        """Those that have been read."""
+
+    @cached_property
+    def people(self) -> People | None:
+        given = self._options.people is not None
+        return People(self._network, self._runner, self._options) if given else None
 
     def listed(self, option: str) -> NodeList | None:
-        """The nodes that an option names, if it is set."""
-        if option not in self._lists:
+        """The nodes that an option names, or that --people gives in its place."""
+        if option not in self.lists:
             source = getattr(self._options, option, None)
-            named = source is not None and not (option == "acceptance" and type(source) is float)
-            self._lists[option] = (
-                read_list(self._network, self._runner, option, source) if named else None
-            )
-        return self._lists[option]
+            if source is None:
+                self.lists[option] = self.people and self.people.listed(option)
+            elif option != "acceptance" or type(source) is not float:
+                self.lists[option] = read_list(self._network, self._runner, option, source)
+        return self.lists.get(option)
 
     def check(self) -> None:
         """Read now what would otherwise be found wrong only after the seeds are chosen."""
+        if self.people:
+            self.people.check()
         self.listed("acceptance")
         self.listed("groups")
 
@@ -56,8 +66,7 @@ class Terms:
     @cached_property
     def given(self) -> list[Any]:
         """The seeds already in place."""
-        listed = self.listed("given_seeds")
-        return sorted(listed.ids.to_pylist()) if listed else []
+        return self._network.ids_at(self.given_positions)
 
     @cached_property
     def given_positions(self) -> list[int]:
@@ -72,12 +81,11 @@ class Terms:
             raise InputError(
                 f"-k is {k:,}, but the graph has only {count(nodes, 'node')}. Lower -k."
             )
-        candidates, exclude = self.listed("candidates"), self.listed("exclude")
-        excluded = set(exclude.ids.to_pylist()) if exclude else set()
-        if both := [node for node in self.given if node in excluded]:
-            raise InputError(f"Node {both[0]} is in --given-seeds and in --exclude. Drop one.")
-        barred = excluded.union(self.given)
-        free = len(set(candidates.ids.to_pylist()) - barred) if candidates else nodes - len(barred)
+        exclude = self.listed("exclude")
+        if exclude and len(both := np.intersect1d(exclude.positions, self.given_positions)):
+            node = self._network.graph.ids[int(both[0])]
+            raise InputError(f"Node {node} is in --given-seeds and in --exclude. Drop one.")
+        free = int(self.eligible().sum())
         if free < (k or 1):
             raise InputError(
                 f"--candidates, --exclude and --given-seeds leave {count(free, 'node')} to choose "
@@ -95,16 +103,16 @@ class Terms:
 
     def eligible_frame(self) -> DataFrame | None:
         """Who may be picked, in Spark; None for everyone."""
-        candidates, exclude = self.listed("candidates"), self.listed("exclude")
-        frame = candidates.frame() if candidates else None
-        if exclude:
-            frame = self._network.node_table if frame is None else frame
-            frame = frame.join(exclude.frame(), "id", "left_anti")
-        return frame
+        if not (self.listed("candidates") or self.listed("exclude")):
+            return None
+        network = self._network
+        allowed = network.storage.share(self.eligible())
+        nodes = tables.node_table(network.graph, network.shared_ids, self._runner, allowed)
+        return network.storage.keep(nodes.where("number > 0").select("id"))
 
     def _acceptance(self) -> Array:
         """Each node's chance of accepting, out of CERTAIN. Given seeds have accepted."""
-        if self._options.acceptance is None:
+        if not self._options.has("acceptance"):
             return ALL_ACCEPT
         listed = self.listed("acceptance")
         each = CERTAIN if listed else round(self._options.acceptance * CERTAIN)

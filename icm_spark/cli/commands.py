@@ -43,7 +43,10 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
         command, values = "select", {**values, "edges": demo_edges(), "k": 10}
     paths = [*paths_among(values), values.get("output"), values.get("checkpoint")]
     needs = features(values.get("edges"), o.GraphOptions.take(values), *paths, values.get("report"))
-    needs |= features(values.get("log"), o.GraphOptions())
+    for table in ("log", "people"):
+        needs |= features(values.get(table), o.GraphOptions())
+    if values.get("people") not in (None, *paths_among(values)):
+        needs.add("hive")
     needs |= {"hive"} if values.get("output_table") or values.get("log_table") else set()
     needs |= {"command", "light"} if _is_light(command, values) else {"command"}
     ours = session.running_session() is None
@@ -105,7 +108,9 @@ def _parts(command: str, values: dict[str, Any], light: bool) -> list[str]:
 
 def _is_light(command: str, values: dict[str, Any]) -> bool:
     """Whether the JVM will handle few rows: the edges are few, or are arrays already."""
-    if command == "learn" and not _is_small(values.get("log")):
+    if not all(
+        _is_small(values[name]) for name in ("log", "people") if values.get(name)
+    ) or values.get("log_table"):
         return False
     if values.get("network"):
         sampled = command != "compare" and values.get("algorithm") in (None, *o.SAMPLED)

@@ -14,10 +14,11 @@ EXAMPLES = {
     "select": [
         "select --edges edges.csv -k 50 --output seeds --report seeds.html",
         "select --table social.follows --reverse --model lt -k 50 --json",
-        "select --network prepared --costs fees.csv --budget 500",
+        "select --network prepared --people crm.users --cost-column fee --budget 500",
     ],
     "evaluate": ["evaluate --edges edges.csv --seeds seeds.txt --certify"],
     "compare": ["compare --edges edges.csv -k 50 --algorithms ris,degree --informed-weight 0,1"],
+    "inspect": ["inspect --edges edges.csv --people people.parquet --group-column city"],
     "learn": ["learn --edges follows.csv --log shares.csv --output learned --report check.html"],
     "prepare": ["prepare --edges lake/follows --reverse --output prepared"],
 }

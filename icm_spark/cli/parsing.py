@@ -31,6 +31,10 @@ COMMANDS: dict[str, tuple[str, tuple[type[o.Options], ...]]] = {
         "Score several algorithms on the same samples.",
         (*_GRAPH, o.CompareOptions, *_RESULT),
     ),
+    "inspect": (
+        "Take a first look at a graph, before choosing seeds.",
+        (*_GRAPH, o.PlanOptions, o.ReportOptions, o.SessionOptions),
+    ),
     "learn": (
         "Learn the weights from a log, and check them on its later items.",
         (*_GRAPH, o.LogOptions, o.LearnOptions, o.FolderOptions, o.ReportOptions, o.SessionOptions),

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from icm_spark.cli.console import printable
 from icm_spark.errors import count
-from icm_spark.report import facts, forecasts
+from icm_spark.report import facts, first_look, forecasts
 
 _GROUPS_SHOWN = 10
 
@@ -31,10 +31,15 @@ def show(summary: dict[str, Any]) -> None:
         console.print(forecasts.verdict(summary["learned"]))
         console.print(f"Learned the weights of {size}. Use them with --network.")
         return
+    if summary["command"] == "inspect":
+        _inspection(console, summary)
+        return
     if summary["command"] == "compare":
         _comparison(console, summary)
     else:
-        if summary["command"] == "select" or summary["options"]["explain"]:
+        if summary["command"] == "select" or any(
+            map(summary["options"].get, ("explain", "show_columns"))
+        ):
             _seeds(console, summary)
         _groups(console, summary)
         _estimate(console, summary)
@@ -55,7 +60,7 @@ def _number(value: float) -> str:
 def _table(console: Console, headers: list[str], rows: Iterable[list[Any]]) -> None:
     table = Table(box=box.SIMPLE_HEAD)
     for header in headers:
-        table.add_column(Text(header), justify="right", overflow="fold")
+        table.add_column(Text(printable(header)), justify="right", overflow="fold")
     for row in rows:
         cells = (_number(cell) if isinstance(cell, float) else str(cell) for cell in row)
         table.add_row(*(Text(printable(cell)) for cell in cells))
@@ -72,7 +77,28 @@ def _seeds(console: Console, summary: dict[str, Any]) -> None:
     headers = [name for name in wanted if rows[0].get(name) is not None]
     for row, name in itertools.product(rows, {"alone", "loss"}.intersection(headers)):
         row[name] = f"{_number(row[name])} ± {_number(row[f'{name}_stderr'])}"
-    _table(console, headers, ([row[name] for name in headers] for row in rows))
+    shown = list(rows[0].get("columns", ()))
+    cells = (
+        [row["rank"], row["node"], *(row["columns"][name] or "" for name in shown)]
+        + [row[name] for name in headers[2:]]
+        for row in rows
+    )
+    _table(console, [*headers[:2], *shown, *headers[2:]], cells)
+
+
+def _inspection(console: Console, summary: dict[str, Any]) -> None:
+    for each in summary["inputs"]:
+        console.print(printable(f"{each['option']}: {each['input'] or 'a prepared network'}"))
+        for row in each["rows"]:
+            console.print(printable(f"    {row}"))
+    _table(console, list(first_look.DEGREE_COLUMNS), first_look.degree_rows(summary))
+    leaders = (
+        [each["node"], f"{each['out_degree']:,}", f"{each['in_degree']:,}"]
+        for each in summary["leaders"]
+    )
+    _table(console, ["most listened to", "out-neighbours", "in-neighbours"], leaders)
+    for sentence in first_look.sentences(summary):
+        console.print(sentence)
 
 
 def _groups(console: Console, summary: dict[str, Any]) -> None:

@@ -11,11 +11,19 @@ from icm_spark.execution.runner import SparkRunner
 from icm_spark.learning.log import open_log
 from icm_spark.network.lists import check_list
 from icm_spark.network.network import Network, prepared_of
+from icm_spark.network.people import open_people
 from icm_spark.network.stored import MANIFEST, manifest_of
 from icm_spark.options import paths_among
 from icm_spark.outputs import folders
 from icm_spark.outputs.destination import Destination
 from icm_spark.results import Comparison, Result, Selection, columns_of
+
+_OPTIONS: dict[str, type[o.ModelOptions]] = {
+    "select": o.SelectOptions,
+    "evaluate": o.EvaluateOptions,
+    "compare": o.CompareOptions,
+    "inspect": o.PlanOptions,
+}
 
 
 def run(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str, Any]:
@@ -25,14 +33,21 @@ def run(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str, 
         return _store_network(spark, command, values)
 
     kind = Comparison if command == "compare" else Selection
-    columns = list(columns_of(kind, o.ExplainOptions.take(values).explain))
+    columns = list(columns_of(kind, o.ExplainOptions.take(values).described()))
     destination = Destination(spark, places, values.get("report"), inputs, values.get("table"))
-    destination.check(columns, ["groups"] if values.get("groups") else [])
     terms = o.ModelOptions.take(values)
+    destination.check(columns, ["groups"] if terms.has("groups") else [])
     for option, source in (("acceptance", terms.acceptance), ("groups", terms.groups)):
         if isinstance(source, str):
             check_list(SparkRunner(spark), option, source)
+    if terms.people is not None:  # its columns, too, are checked before the graph is read
+        open_people(spark, _OPTIONS[command].take(values), values.get("candidates_where"))
     with _network(spark, values) as network:
+        if command == "inspect":
+            look = network.inspect(**o.PlanOptions.take(values).given())
+            if values.get("report"):
+                look.report(values["report"])
+            return look.summary()
         if o.ReachOptions.take(values).reach:
             runner = SparkRunner(spark, terms.partitions)
             check_workers(prepared_of(network), runner, ["estimate"], terms.worker_memory)

@@ -38,10 +38,12 @@ def redact(text: str, spark: SparkSession | None = None) -> str:
 
 
 def redact_all(value: Any, spark: SparkSession | None = None) -> Any:
-    """A copy of a JSON value with every string redacted, apart from node ids and group names."""
+    """A copy of a JSON value with every string redacted, apart from the user's own data."""
     secrets = _secrets(spark)
 
     def visit(item: Any, name: str) -> Any:
+        if name == "columns":
+            return item
         if isinstance(item, Mapping):
             return {key: visit(inner, str(key)) for key, inner in item.items()}
         if isinstance(item, list | tuple):

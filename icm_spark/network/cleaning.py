@@ -22,7 +22,7 @@ def check_rows(
     faults: list[tuple[Column, str]],
 ) -> int:
     """Refuse rows that have a fault, with examples. Else count the rows."""
-    reason = _reason(faults)
+    reason = first_fault(faults)
     with runner.job(f"check {what}"):
         found = frame.agg(F.count("*").alias("rows"), F.count(reason).alias("bad"))
         result = found.collect()[0].asDict()
@@ -38,7 +38,8 @@ def check_rows(
     return int(result["rows"])
 
 
-def _reason(faults: list[tuple[Column, str]]) -> Column:
+def first_fault(faults: list[tuple[Column, str]]) -> Column:
+    """Why a row cannot be used, or null."""
     return F.coalesce(F.col("problem"), *(F.when(test, text) for test, text in faults))
 
 
@@ -110,7 +111,7 @@ def clean(rows: Rows, more_nodes: list[Rows], options: GraphOptions, exchange: E
         carried, kinds = "string", [StringType()]
     source, target = ends[::-1] if options.reverse else ends
     pairs = frame.select(
-        F.when(_reason(faults).isNull(), source.cast(carried)).alias("src"),
+        F.when(first_fault(faults).isNull(), source.cast(carried)).alias("src"),
         target.cast(carried).alias("dst"),
         *(["weight"] if weighted else []),
         *(["both"] if partly else []),

@@ -7,45 +7,41 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from icm_spark import limits
 from icm_spark.errors import InputError, count, flag
-from icm_spark.execution.arrow import collect, to_frame
+from icm_spark.execution.arrow import collect
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.kernels.graph import Array
 from icm_spark.network.cleaning import check_rows, missing, number_faults
 from icm_spark.network.ids import plain_text
 from icm_spark.network.prepared import Prepared
 from icm_spark.network.shards.lookalikes import folded
-from icm_spark.network.shards.numbering import as_integers, named
+from icm_spark.network.shards.numbering import as_integers
 from icm_spark.outputs import folders
 from icm_spark.sources import reader
 from icm_spark.sources.failures import reading_from
-from icm_spark.sources.text.cells import is_long
+from icm_spark.sources.text.cells import NO_VALUE, is_long
 
 log = logging.getLogger("icm_spark")
 
+FIRST_ROWS = 5
 _BESIDE = {"node_values": "value", "costs": "cost", "acceptance": "probability", "groups": "group"}
 _ONE_ROW_EACH = ("acceptance", "groups")
 
 
 @dataclass(frozen=True)
 class NodeList:
-    """Distinct ids of a network's nodes, in the order given, each with a number if asked for."""
+    """Distinct nodes of a network, in the order given, each with a number if asked for."""
 
-    network: Prepared
-    ids: pa.Array
-    numbers: Array
     positions: Array
     """The nodes' numbers in the network's arrays."""
+    numbers: Array
     names: list[str]
     """The groups, in order. `numbers` then holds places in this list."""
-
-    def frame(self) -> DataFrame:
-        """The ids, as the column `id`."""
-        return to_frame(self.network.spark, pa.table({"id": self.ids}))
+    read_as: str
+    first_rows: list[str]
 
 
 def read_list(network: Prepared, runner: SparkRunner, option: str, source: Any) -> NodeList:
@@ -56,9 +52,11 @@ def read_list(network: Prepared, runner: SparkRunner, option: str, source: Any) 
         if None in texts:
             raise InputError(f"The ids in {what} must be integers or strings.")
         table = pa.table({"node": pa.array(texts, pa.string())})
+        description = f"Python list of {count(len(texts), 'id')}"
     else:
         table, description = _read(runner, option, source)
-        log.info("%s", description)
+    log.info("%s: %s", what, description)
+    first_rows = [", ".join(map(str, row.values())) for row in table[:FIRST_ROWS].to_pylist()]
     if network.options.get("fold_ids") and not pa.types.is_integer(network.graph.ids.type):
         table = table.set_column(0, "node", _respelt(network.graph.ids, table.column("node")))
     texts = pc.unique(table.column("node"))
@@ -79,12 +77,24 @@ def read_list(network: Prepared, runner: SparkRunner, option: str, source: Any) 
     if len(texts) < len(table):
         log.info("%s: %s counted once", what, count(len(table) - len(texts), "repeated row"))
     positions = _find(network, texts)
-    if unknown := texts.filter(positions < 0).to_pylist():
+    unknown = texts.filter(positions < 0).to_pylist()
+    if unknown and option == "exclude":
+        level = logging.WARNING if len(unknown) == len(texts) else logging.INFO
+        log.log(
+            level,
+            "%s: %s not in the graph, such as %s",
+            what,
+            count(len(unknown), "id"),
+            unknown[0],
+        )
+        positions = positions[positions >= 0]
+    elif unknown:
         raise InputError(
             f"{what} names {count(len(unknown), 'unknown node')}, not in the graph: "
-            f"{', '.join(unknown[:5])}. Check the spelling. --nodes adds nodes that have no edge."
+            f"{', '.join(unknown[:5])}. Check the spelling. --nodes adds nodes that have no edge, "
+            "and --people leaves them out."
         )
-    return NodeList(network, named(network.graph.ids, positions), numbers, positions, names)
+    return NodeList(positions, numbers, names, description, first_rows)
 
 
 def check_list(runner: SparkRunner, option: str, source: Any) -> None:
@@ -131,7 +141,12 @@ def _read(runner: SparkRunner, option: str, source: Any) -> tuple[pa.Table, str]
             faults.append((F.col("number") > 1, "a probability goes from 0 to 1"))
         check_rows(runner, rows.frame, what, faults)
         with runner.job(f"read {what}"):
-            return collect(rows.frame.select(*columns)), rows.description
+            table = collect(rows.frame.select(*columns))
+    if number != "group":
+        return table, rows.description
+    named = table.filter(pc.invert(pc.is_in(pc.utf8_lower(table["group"]), pa.array(NO_VALUE))))
+    left_out = f", {count(len(table) - len(named), 'row')} such as #N/A in no group"
+    return named, rows.description + left_out * (len(named) < len(table))
 
 
 def _respelt(ids: pa.Array, texts: pa.ChunkedArray) -> pa.Array:

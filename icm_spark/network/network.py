@@ -1,7 +1,7 @@
 """The public face of a prepared graph."""
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyspark.sql import SparkSession
 
@@ -13,6 +13,9 @@ from icm_spark.network import stored
 from icm_spark.network.opening import prepare
 from icm_spark.network.prepared import Prepared
 from icm_spark.options import GraphOptions, StagingOptions
+
+if TYPE_CHECKING:
+    from icm_spark.results import Inspection
 
 
 class Network:
@@ -51,6 +54,15 @@ class Network:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
         """Store the network, so that later jobs skip the parsing, checking and shuffles."""
         stored.save(prepared_of(self), os.fspath(path), overwrite=overwrite)
+
+    def inspect(self, **options: Any) -> "Inspection":
+        """A first look: how the input was read, its degrees, and what `select_seeds` would take.
+
+        The keywords are the `inspect` options of docs/options.md, such as `model` and `people`.
+        """
+        from icm_spark import api
+
+        return api.inspect(self, **options)
 
     @property
     def node_count(self) -> int:

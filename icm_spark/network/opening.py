@@ -42,13 +42,16 @@ def prepare(edges: Any, spark: SparkSession | None, chosen: GraphOptions) -> Pre
             more = []
             if chosen.nodes is not None:
                 more.append(reader.read_nodes(spark, chosen.nodes, "--nodes"))
+                log.info("--nodes: %s", more[0].description)
             graph = clean(rows, more, chosen, Exchange(runner, storage))
     except BaseException:
         storage.close()
         raise
     source = edges if isinstance(edges, str | None) else f"<{type(edges).__name__}>"
     described = {"edges": source, **chosen.described(), "weights": graph.weights}
-    return Prepared(spark, graph, storage, described, time.perf_counter() - began)
+    network = Prepared(spark, graph, storage, described, time.perf_counter() - began)
+    network.rows = rows.frame
+    return network
 
 
 def _session_of(edges: Any) -> SparkSession | None:

@@ -43,6 +43,8 @@ class Prepared:
     ) -> None:
         """`acceptance` is each node's recent rate of taking part, if it has just been learned."""
         self.acceptance = acceptance
+        self.rows: DataFrame | None = None
+        """The (src, dst) that it was read from, for a look at the first few."""
         self.graph = graph
         self.storage = storage
         self.options = options
@@ -128,6 +130,10 @@ class Prepared:
     def positions(self, ids: Sequence[Any]) -> list[int]:
         """The nodes' numbers in the arrays."""
         return self.find(pa.array(ids, self.graph.ids.type)).tolist() if ids else []
+
+    def ids_at(self, positions: Sequence[int]) -> list[Any]:
+        """The internal ids of node numbers."""
+        return self.graph.ids.take(pa.array(positions, pa.int64())).to_pylist()
 
     def outward(self, ids: Sequence[Any]) -> list[Any]:
         """Internal ids in their original type."""

@@ -30,7 +30,7 @@ def node_table(
         for task in task_numbers(batches):
             for first in range(task * _BATCH, nodes, tasks * _BATCH):
                 some = np.arange(first, min(first + _BATCH, nodes))
-                columns = {"number": numbers.load()[some]} if numbers else {}
+                columns = {"number": numbers.load()[some].astype(np.float64)} if numbers else {}
                 yield pa.record_batch({"id": named(known, some), **columns})
 
     schema = f"id {inner_type(graph.ids)}" + ", number double" * bool(numbers)

@@ -91,6 +91,8 @@ def _svg(figure: Figure) -> str:
 def _panels(summary: Summary) -> list[Callable[[Axes], None]]:
     if summary.get("command") == "learn":
         return [partial(_forecasts, groups=summary["learned"]["check"]["by_size"])]
+    if summary.get("command") == "inspect":
+        return [partial(_degrees, degrees=summary["degrees"])]
     panels: list[Callable[[Axes], None]] = []
     gains = [seed["gain"] for seed in summary.get("seeds", []) if seed.get("gain") is not None]
     if curve := summary.get("curve"):
@@ -142,6 +144,20 @@ def _forecasts(axes: Axes, groups: Sequence[Summary]) -> None:
     axes.set(xlabel="Real further adopters of an item", ylabel="Forecast")
     axes.legend(loc="lower right", fontsize=8)
     axes.grid()
+
+
+def _degrees(axes: Axes, degrees: Summary) -> None:
+    for shift, (way, color) in zip((-0.2, 0.2), (("out", ACTIVE), ("in", INFORMED)), strict=True):
+        counts = degrees[way]["histogram"]
+        axes.bar(
+            np.arange(len(counts)) + shift, counts, 0.4, color=color, label=f"{way}-neighbours"
+        )
+    axes.set(title="Nodes by degree", xlabel="Neighbours, at least", yscale="log", ylim=(0.5, None))
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
+    axes.xaxis.set_major_formatter(lambda digits, _: f"{int(2**digits // 2):,}")
+    axes.yaxis.set_major_formatter(FuncFormatter(_tick))
+    axes.minorticks_off()
+    axes.legend()
 
 
 def _timeline(axes: Axes, steps: Sequence[Summary]) -> None:

@@ -94,7 +94,7 @@ def verdict(summary: Summary) -> str:
     rivals = "No single seed" if k == 1 else f"No {k:,} seeds"
     if options.get("budget") is not None:
         rivals = "No seeds within this budget"
-    if options.get("candidates") or options.get("exclude"):
+    if any(options.get(name) for name in ("candidates", "candidates_where", "exclude")):
         rivals += " among those allowed"
     text = f"These seeds reach at least {share(proof)} of the best possible coverage"
     text += f", with {100 * proof['confidence']:g}% confidence."
@@ -117,7 +117,7 @@ def conditions(summary: Summary) -> str:
         said.append(f"Only what is reached within {count(options['deadline'], 'step')} counts.")
     if isinstance(chance := options.get("acceptance"), float):
         said.append(f"Each invited seed accepts with a chance of {100 * chance:g}%.")
-    elif chance is not None:
+    elif chance is not None or options.get("acceptance_column") is not None:
         said.append("Each invited seed accepts with its own chance.")
     return " ".join(said)
 

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from icm_spark.errors import count, flag
 from icm_spark.execution.redact import redact_all
-from icm_spark.report import charts, facts, forecasts
+from icm_spark.report import charts, facts, first_look, forecasts
 from icm_spark.report.facts import Summary
 
 _NOTEBOOK_ROWS = 50
@@ -33,6 +33,8 @@ def _fill(template: str, summary: Summary, rows: int | None) -> str:
     body = "comparison.html" if comparing else "seed_set.html"
     if summary.get("command") == "learn":
         title, body = "Weights learned from a log", "learned.html"
+    elif summary.get("command") == "inspect":
+        title, body = "A first look at the graph", "inspection.html"
     elif comparing:
         title = f"{count(len(seed_lists), 'seed set')} compared at k = {k:,}"
     elif summary.get("command") == "evaluate":
@@ -70,7 +72,10 @@ def _environment() -> Environment:
     )
     environment.globals["score_at"] = facts.score_at
     environment.globals["check_columns"] = forecasts.COLUMNS
+    environment.globals["degree_columns"] = first_look.DEGREE_COLUMNS
     environment.filters.update(
+        look_sentences=first_look.sentences,
+        degree_rows=first_look.degree_rows,
         basis=forecasts.basis,
         check_verdict=forecasts.verdict,
         check_rows=forecasts.rows,

@@ -1,11 +1,15 @@
 """What a caller asks of a table, and which of the table's columns answer it."""
 
+import itertools
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from icm_spark.errors import InputError, count, flag
+
+log = logging.getLogger("icm_spark")
 
 Need = Literal["required", "optional", "unused"]
 
@@ -86,7 +90,8 @@ class Request:
         """The error for an unclear input. The options in `fix` apply to edge lists only."""
         if not self.edges:
             names = f"node,{self.beside}" if self.beside else "node"
-            fix = f"Save it as UTF-8 CSV with the header `{names}`."
+            fix = f"Save it as UTF-8 CSV with the header `{names}`"
+            fix += "." if self.id_option else ", or give it as --people and name its columns."
         return InputError(f"{cause} {fix}")
 
 
@@ -110,7 +115,8 @@ class Choice:
         if self.number is not None:
             parts.append(f"{request.number} = {label(self.number)}")
         parts += [
-            f"{wanted.role} = {label(i)}" for wanted, i in zip(request.more, self.more, strict=True)
+            f"{wanted.role.rstrip('0123456789')} = {label(i)}"
+            for wanted, i in zip(request.more, self.more, strict=True)
         ]
         if self.kind is not None:
             parts.append(f"direction by {label(self.kind)}")
@@ -119,9 +125,19 @@ class Choice:
         return ", ".join(parts)
 
 
-_FROM = {"src", "source", "from", "sender", "start", "origin", "influencer"}
-_TO = {"dst", "dest", "destination", "target", "tgt", "to", "receiver", "recipient", "end"}
-_TO |= {"influenced"}
+_PAIRS = {
+    "src": ("dst", "dest", "tgt", "target"),
+    "source": ("target", "destination", "dest", "dst", "tgt"),
+    "from": ("to",),
+    "sender": ("receiver", "recipient"),
+    "origin": ("destination", "dest", "target"),
+    "influencer": ("influenced",),
+    "start": ("end",),
+}
+"""The usual names of a source, each with those of the target that go with it."""
+_FROM, _TO = set(_PAIRS), {name for names in _PAIRS.values() for name in names}
+_SPAN = {"start", "end"}
+"""These alone are as likely to be times."""
 _FOLLOWING = {"follower", "followee", "followed", "following", "follows", "subscriber"}
 _NODE = ("node", "nodeid", "id", "seed", "seeds", "nodes", "vertex", "userid", "user")
 _PERSON = re.compile(
@@ -133,12 +149,13 @@ _USUAL = {
     "value": ("value", "values", "worth"),
     "cost": ("cost", "costs", "price"),
     "probability": ("probability", "acceptance", "accept", "prob", "chance", "p"),
-    "group": ("group", "groups", "department", "community", "segment", "category", "label"),
+    "group": ("group", "groups", "department", "community", "segment", "category", "team"),
 }
 _FILLER = re.compile(r"^(?:node|user|vertex|id)+|(?:node|user|vertex|account|name|id)+$")
 _HEADER_WORDS = {"id", "node", "user", "vertex", "name", "person", "account", "member", "author"}
 _HEADER_WORDS |= {"parent", "child", "friend", "customer", "email", "handle", "username", "userid"}
 _HEADER_WORDS |= {"source", "target", "src", "dst", "candidate", "candidates"}
+_HEADER_WORDS |= {"manager", "employee", "boss", "staff", "caller", "callee", "respondent"}
 
 
 def plain(name: str) -> str:
@@ -157,12 +174,25 @@ def sounds_like_name(cell: str) -> bool:
     return "@" not in cell and any(word.lower() in _HEADER_WORDS for word in words)
 
 
+def names_a_person(cell: str) -> bool:
+    """Whether it is what a column of people is usually called."""
+    return bool(_PERSON.fullmatch(plain(cell))) or plain(cell) in ("name", "email")
+
+
+def names_the_ends(names: Sequence[str], source: int, target: int) -> bool:
+    """Whether these two columns are named as a pair, such as `from` and `to`."""
+    first, second = _end_word(names[source]), _end_word(names[target])
+    if {plain(names[source]), plain(names[target])} == _SPAN:
+        return False
+    return second in _PAIRS.get(first, ()) or _twins(names, [source, target], []) != []
+
+
 def is_header(cells: Sequence[str], request: Request) -> bool:
     """Whether the cells hold the usual column names, or those that the options give."""
     keys = {plain(cell) for cell in cells}
     if request.grouped:  # a group may well be called `user`
         named = [plain(cell) in _NODE or sounds_like_name(cell) for cell in cells]
-        usual = any(named) and not keys.isdisjoint(_USUAL["group"])
+        usual = any(named) and not keys.isdisjoint((*_USUAL["group"], "label"))
         return usual or (bool(cells) and plain(cells[0]) in _NODE)
     if not request.edges:
         given = [request.id_column, *(wanted.given for wanted in request.more)]
@@ -179,17 +209,16 @@ def is_header(cells: Sequence[str], request: Request) -> bool:
     return bool(both or (len(cells) > 1 and _matching(cells, _FOLLOWING)))
 
 
-def choose(names: Sequence[str] | None, width: int, request: Request) -> Choice:
-    """Pick the columns of a table `width` wide. `names` is None if it has no header."""
+def choose(
+    names: Sequence[str] | None, width: int, request: Request, rows: Sequence[Sequence[str]] = ()
+) -> Choice:
+    """Pick the columns of a table `width` wide, from its `names` and perhaps its first `rows`."""
     if request.more or request.id_option:
         return _with_more(names, width, request)
     ids = _ends(names, width, request) if request.edges else (_node(names, width, request),)
     rest = [index for index in range(width) if index not in ids]
     if request.grouped:
-        rest = [i for i in rest if names and plain(names[i]) in _USUAL["group"]] or rest
-        if len(rest) != 1:
-            raise request.stop(f"No one of {_listing(names, width)} is clearly the group.", "")
-        return Choice((*ids, *rest))
+        return Choice((*ids, _group(names, width, rest, rows, request)))
     if (wanted := request.options.weight_column) is not None:
         found: int | None = _find(names, width, wanted, "weight_column")
         if found in ids:
@@ -208,7 +237,33 @@ def choose(names: Sequence[str] | None, width: int, request: Request) -> Choice:
             f"There is no {request.number} column among {_listing(names, width)}.",
             "Name it with --weight-column, or choose other --weights.",
         )
+    if found is None and names and (unread := [i for i in rest if not is_index(names[i])]):
+        log.warning(
+            "No column is named weight, so each row counts the same, and %s unused. "
+            "--weight-column names a column of counts.",
+            ", ".join(repr(names[i][:60]) for i in unread[:5]) + (" are" if unread[1:] else " is"),
+        )
     return Choice(ids, found)
+
+
+def _group(
+    names: Sequence[str] | None,
+    width: int,
+    rest: list[int],
+    rows: Sequence[Sequence[str]],
+    request: Request,
+) -> int:
+    """A `label` may be a class, or as in Gephi each node's own name."""
+    keys = {index: plain(names[index]) for index in rest} if names else {}
+    found = [index for index in keys if keys[index] in _USUAL["group"]]
+    for label in (index for index in keys if keys[index] == "label" and not found):
+        cells = [row[label] for row in rows if label < len(row) and row[label]]
+        gephi = {"Id", "Label"} <= set(names or ())
+        own = len(set(cells)) > 0.9 * len(cells) if len(cells) > 2 else gephi
+        rest = [i for i in rest if keys[i] not in ("label", "timeset")] if own else [label]
+    if len(found or rest) != 1:
+        raise request.stop(f"No one of {_listing(names, width)} is clearly the group.", "")
+    return (found or rest)[0]
 
 
 def _with_more(names: Sequence[str] | None, width: int, request: Request) -> Choice:
@@ -252,6 +307,7 @@ def _id_by_name(keys: Sequence[str], taken: Sequence[int | None] = ()) -> int | 
         if found := [index for index, key in free if key == name]:
             return numbered[0] if name == "id" and len(numbered) == 1 else found[0]
     found = numbered or [index for index, _ in people]
+    found = found or [index for index, key in free if key in ("name", "email")]
     return found[0] if len(found) == 1 else None
 
 
@@ -259,7 +315,7 @@ def _ends(names: Sequence[str] | None, width: int, request: Request) -> tuple[in
     if width < 2:
         raise InputError(
             f"An edge needs two columns, and the input has {_listing(names, width)}. "
-            "If it is text, give its --separator."
+            "If it is text, give its --separator, or for lists of neighbours --format adjlist."
         )
     ends: list[int | None] = []
     for role, wanted, words in zip(request.ids, request.given, (_FROM, _TO), strict=True):
@@ -268,11 +324,15 @@ def _ends(names: Sequence[str] | None, width: int, request: Request) -> tuple[in
             continue
         found = _matching(names or (), words)
         exact = [index for index in found if names and plain(names[index]) == role]
-        found = exact or found
+        found = exact or [i for i in found if names and plain(names[i]) not in _SPAN] or found
         if len(found) > 1 and names:
             several = ", ".join(repr(names[index]) for index in found)
             raise InputError(f"Each of {several} could be the {role}. Give --{role}-column.")
         ends.append(found[0] if found else None)
+    if names and request.given == (None, None) and width > 2:
+        spans = [end is None or plain(names[end]) in _SPAN for end in ends]
+        if all(spans) and not _matching(names, _FOLLOWING) and (pair := _agent_and_patient(names)):
+            ends = pair if None not in ends else ends
     if ends[0] == ends[1] and ends[0] is not None:
         if None not in request.given:
             raise InputError("--src-column and --dst-column name the same column.")
@@ -291,8 +351,10 @@ def _ends(names: Sequence[str] | None, width: int, request: Request) -> tuple[in
             weights = [key for key in _USUAL["weight"] if width > 2 or len(key) > 1]  # not v,w
             free = [i for i in range(width) if i != taken and plain(names[i]) not in weights]
             free = [i for i in free if not is_index(names[i])] if len(free) > 2 else free
-            free = _twins(names, free) if len(free) > 2 and ends == [None, None] else free
+            free = _twins(names, free, free) if len(free) > 2 and ends == [None, None] else free
         free = [index for index in free if index not in ends]
+        if names and len(free) > 2 and ends == [None, None]:
+            free = [end for end in _agent_and_patient(names) if end is not None] or free
         if len(free) != ends.count(None):
             raise InputError(
                 f"It is not clear which of {_listing(names, width)} are an edge's ends. "
@@ -302,8 +364,8 @@ def _ends(names: Sequence[str] | None, width: int, request: Request) -> tuple[in
     return tuple(end for end in ends if end is not None)
 
 
-def _twins(names: Sequence[str], free: list[int]) -> list[int]:
-    """The one pair of columns named alike, node1 before node2; else all of `free`."""
+def _twins(names: Sequence[str], free: list[int], otherwise: list[int]) -> list[int]:
+    """The one pair of `free` columns named alike, node1 before node2."""
     stems: dict[str, list[int]] = {}
     for index in free:
         stem = re.sub(
@@ -312,23 +374,52 @@ def _twins(names: Sequence[str], free: list[int]) -> list[int]:
         stems.setdefault(plain(stem), []).append(index)
     alike = [found for stem, found in stems.items() if len(found) > 1 and stem]
     people = len(alike) == 1 and len(alike[0]) == 2 and sounds_like_name(names[alike[0][0]])
-    return sorted(alike[0], key=lambda index: plain(names[index])) if people else free
+    return sorted(alike[0], key=lambda index: plain(names[index])) if people else otherwise
+
+
+def _agent_and_patient(names: Sequence[str]) -> list[int | None]:
+    """The one pair such as `caller` and `callee`, or `referrer` and `referred`."""
+    words = [_end_word(name) for name in names]
+    pairs = [
+        [index, words.index(other)]
+        for index, word in enumerate(words)
+        if len(word) > 4 and word.endswith(("er", "or"))
+        for other in (word[:-2] + "ee", word[:-2] + "ed")
+        if other in words
+    ]
+    return [*pairs[0]] if len(pairs) == 1 else []
 
 
 def _node(names: Sequence[str] | None, width: int, request: Request) -> int:
     keys = [plain(name) for name in names or ()]
-    for key in _NODE:
-        if key in keys:
-            return keys.index(key)
+    if (
+        names
+        and not set(keys) & set(_NODE)
+        and any(
+            names_the_ends(names, *ends) for ends in itertools.permutations(range(min(width, 8)), 2)
+        )
+    ):
+        raise request.stop(f"This is a list of edges, with {_listing(names, width)}.", "")
     if width == 1:
         return 0
-    if width == 2 and request.beside:
+    if width == 2 and request.beside and not set(keys) & set(_NODE):
         return 1 if keys and keys[0] in _USUAL[request.beside] else 0
-    raise request.stop(f"It is not clear which of {_listing(names, width)} holds the ids.", "")
+    found = _id_by_name(keys)
+    if width == 2 and request.beside and keys[0] == "id":
+        return 0  # the other column is then what the list says of each
+    if found is None:
+        raise request.stop(f"It is not clear which of {_listing(names, width)} holds the ids.", "")
+    return found
+
+
+def _end_word(name: str) -> str:
+    """A name without words such as `id`. Neo4j writes `:START_ID(Person)`."""
+    neo4j = re.search(r":(START|END)_ID\b", name[:200])
+    return neo4j[1].lower() if neo4j else _FILLER.sub("", plain(name))
 
 
 def _matching(names: Sequence[str], words: set[str]) -> list[int]:
-    return [i for i, name in enumerate(names) if _FILLER.sub("", plain(name)) in words]
+    return [index for index, name in enumerate(names) if _end_word(name) in words]
 
 
 def _named(names: Sequence[str], wanted: str) -> list[int]:

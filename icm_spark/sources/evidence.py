@@ -1,10 +1,11 @@
-"""Accepts two columns as an edge's ends on the evidence of the first rows.
+"""Checks a guess at an edge's ends against the first rows. Named ends are no guess.
 
 The ends of edges are ids from one population. Little overlap alone proves nothing, since a star or
 the top of a sorted list has none. So only evidence for another reading refuses the rows.
 """
 
 import itertools
+import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -12,7 +13,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 from icm_spark.errors import InputError
-from icm_spark.sources.columns import Choice, Request, choose, is_index, plain
+from icm_spark.sources.columns import Choice, Request, choose, is_index, names_the_ends, plain
+from icm_spark.sources.text.cells import number
+
+log = logging.getLogger("icm_spark")
 
 Table = Sequence[Sequence[str]]
 
@@ -24,7 +28,7 @@ _KINDS = {
     "date": r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d{4})(?:[T ]\d\d?:.*)?"
     r"|\d\d:\d\d:\d\d",
 }
-_EPOCH = re.compile(r"(?:[89]\d{8}|1\d{9}|20\d{8})(?:(?:\d{3}){0,3}|\.\d+)")
+_EPOCH = re.compile(r"(?:[89]\d{8}|1\d{9}|20\d{8})(?:\d{3}|\.\d+)?")
 _PEOPLE = re.compile(r"(?:user|customer|person|author|actor|member|student|reviewer)(?:id)?")
 _THINGS = re.compile(
     r"(?:item|movie|film|product|book|song|track|artist|group|page|paper|tag|event|business|repo"
@@ -54,14 +58,18 @@ class _Column:
         return next((name for name, pattern in _KINDS.items() if self.most(pattern)), "text")
 
     @cached_property
-    def is_time(self) -> bool:
-        return self.kind == "date" or self.most(_EPOCH)
+    def rises(self) -> bool:
+        """Whether it holds several numbers that never fall, as a log's times do."""
+        if self.kind not in ("integer", "fraction") or len(self.distinct) < _FEW_ROWS:
+            return False
+        numbers = [number(cell) or 0 for cell in self.cells]
+        return numbers == sorted(numbers)
 
     @cached_property
     def is_counter(self) -> bool:
         first = 0 if self.cells[:1] == ["0"] else 1
         return len(self.cells) >= _FEW_ROWS and all(
-            cell == str(number) for number, cell in enumerate(self.cells, first)
+            cell == str(place) for place, cell in enumerate(self.cells, first)
         )
 
     @property
@@ -73,33 +81,54 @@ class _Column:
         shared = len(self.distinct & other.distinct)
         return shared / max(min(len(self.distinct), len(other.distinct)), 1)
 
+    def likeness(self, other: "_Column") -> float:
+        """The overlap as a share of the larger column, which small numbers do not reach by chance."""
+        shared = len(self.distinct & other.distinct)
+        return shared / max(len(self.distinct), len(other.distinct), 1)
+
 
 def accept(names: Sequence[str] | None, width: int, rows: Table, request: Request) -> Choice:
-    """The columns to read, unless the rows speak against them. Named columns always win."""
+    """The columns to read. The rows may speak against a guess, but never against names."""
     guessing = request.edges and None in request.given
-    if guessing and _is_matrix(names, rows):
-        raise _stop(
-            Doubt(
-                "This looks like an adjacency matrix, not a list of edges.",
-                "Save a matrix as Matrix Market, or in Python give it as a SciPy sparse matrix.",
-            ),
-            rows,
-            (0, 1),
-        )
-    choice = choose(names, width, request)
+    if guessing and (other := _as_matrix(names, rows)):
+        raise _stop(Doubt("This looks like a matrix, not a list of edges.", other), rows, (0, 1))
+    choice = choose(names, width, request, rows)
     if guessing and rows:
-        columns = [_Column(index, rows) for index in range(min(width, _MOST_COLUMNS))]
         source, target = (_Column(index, rows) for index in choice.ids)
+        columns = [_Column(index, rows) for index in range(min(width, _MOST_COLUMNS))]
         others = [c for c in columns if c.index not in choice.ids and 2 * len(c.cells) > len(rows)]
         doubts = itertools.chain(
             _not_ids(source, target),
-            () if names else _neighbour_lists(rows, source, target),
-            _by_name(names, source, target, others, request) if names else (),
-            _better_columns(source, target, others, named=bool(names)),
+            _by_name(names, source, target, request)
+            if names
+            else _neighbour_lists(rows, source, target),
+            _better_columns(source, target, others),
         )
+        if names and names_the_ends(names, *choice.ids):
+            doubts = itertools.chain(_lists_in_cells(source, target, named=True))
         if doubt := next(doubts, None):
             raise _stop(doubt, rows, choice.ids)
+    if request.edges and not names and request.options.weight_column is None:
+        choice = _unless_times(choice, rows, request)
     return with_direction(choice, names, rows, request)
+
+
+def _unless_times(choice: Choice, rows: Table, request: Request) -> Choice:
+    """A third column without a name may hold times, and not weights."""
+    if choice.number is None or not rows:
+        return choice
+    column, place = _Column(choice.number, rows), choice.number + 1
+    if request.need == "optional" and (column.kind == "date" or column.most(_EPOCH)):
+        log.warning(
+            f"Column {place} holds times, so it is no weight. --weight-column {place} reads it."
+        )
+        return replace(choice, number=None)
+    if column.most(_EPOCH) or (column.rises and column.kind == "integer"):
+        log.warning(
+            f"Column {place} is read as the weight, but it looks like times. --weights 1 counts "
+            f"each row the same, and --weight-column {place} confirms it."
+        )
+    return choice
 
 
 def with_direction(
@@ -133,65 +162,60 @@ def _naming(source: int, target: int) -> str:
     return f"--src-column {source + 1} --dst-column {target + 1}"
 
 
-def _is_matrix(names: Sequence[str] | None, rows: Table) -> bool:
-    if len(rows) < _FEW_ROWS or len({len(row) for row in rows}) > 1 or not rows[0]:
-        return False
+def _as_matrix(names: Sequence[str] | None, rows: Table) -> str | None:
+    """How to read the rows if they are an adjacency matrix, or an edge index."""
+    if len({len(row) for row in rows}) != 1 or len(rows[0]) < 3:
+        return None
     width, labels = len(rows[0]), [row[0] for row in rows]
-    labelled = (
-        bool(names)
-        and width > 3
-        and set(labels) <= set(names or ())
-        and len(set(labels)) == len(labels)
-    )
+    if len(rows) < _FEW_ROWS:
+        index = (
+            len(rows) == 2 and width > 4 and not names and "".join(map("".join, rows)).isdecimal()
+        )
+        return "If its two rows are the sources and the targets, transpose it." if index else None
+    named = set(labels) <= set(names) if names else len(rows) == width - 1 and labels[0].isalpha()
+    labelled = named and width > 3 and len(set(labels)) == len(labels)
     body = [row[labelled:] for row in rows]
     cells = [cell for row in body[:50] for cell in row]
-    if width < 3 or not all(re.fullmatch(_KINDS["fraction"], cell[:50] or "0") for cell in cells):
-        return False
+    if not all(re.fullmatch(_KINDS["fraction"], cell[:50] or "0") for cell in cells):
+        return None
     zero = re.compile(r"0*[.,]?0*(?:e\+00)?").fullmatch
     binary = all(zero(cell) or re.fullmatch(r"1(?:\.0*(?:e\+00)?)?", cell) for cell in cells)
     square = len(rows) == width or 1000 < len(rows) < width
-    if labelled or (binary and (width > 3 or square)):
-        return True
-    if not square or width == 3:
-        return False
-    hollow = all(zero(row[index]) for index, row in enumerate(body))
-    return hollow or 2 * sum(map(bool, map(zero, cells))) > len(cells)
+    hollow = square and all(zero(row[index]) for index, row in enumerate(body[: width - labelled]))
+    sparse = square and 2 * sum(map(bool, map(zero, cells))) > len(cells)
+    if labelled or (binary and square) or (width > 3 and (binary or hollow or sparse)):
+        return "Save a matrix as Matrix Market, or in Python give it as a SciPy sparse matrix."
+    return None
+
+
+def _lists_in_cells(source: _Column, target: _Column, *, named: bool) -> Iterator[Doubt]:
+    """Brackets are a list whatever the header says. Under `named` ends, other signs only warn."""
+    known = source.distinct | target.distinct
+    remedy = "Otherwise write one row for each edge, as explode does in pandas and Spark."
+    for column, other in ((target, source), (source, target)):
+        cause = f"Column {column.index + 1} seems to hold a list of ids in each cell."
+        marks = r"\s*[,;|]\s*" if named else r"\s*[,;| ]\s*"
+        split = [parts for cell in column.distinct if len(parts := re.split(marks, cell)) > 1]
+        several = sum(known.issuperset(parts) for parts in split)
+        joined = several > 1 and 2 * several > len(split)
+        if (column.most(r"\[.*|\{.*") and not other.most(r"\[.*|\{.*")) or (joined and not named):
+            yield Doubt(cause, remedy)
+        elif joined:
+            log.warning(f"{cause} Each cell is read as one id. {remedy}")
 
 
 def _not_ids(source: _Column, target: _Column) -> Iterator[Doubt]:
     """Cells that hold several ids, or a part of one."""
-    known = source.distinct | target.distinct
+    yield from _lists_in_cells(source, target, named=False)
+    remedy = "Otherwise give the --separator, and put quotes around ids that hold it."
     for column, other in ((target, source), (source, target)):
-        place = f"Column {column.index + 1}"
-        split = [
-            parts for cell in column.distinct if len(parts := re.split(r"\s*[,;| ]\s*", cell)) > 1
-        ]
-        several = sum(known.issuperset(parts) for parts in split)
-        if (
-            column.most(r"\[.*|\{.*")
-            and not other.most(r"\[.*|\{.*")
-            or (several > 1 and 2 * several > len(split))
-        ):
-            yield Doubt(
-                f"{place} seems to hold a list of ids in each cell.",
-                "Otherwise write one row for each edge, as explode does in pandas and Spark.",
-            )
-        separator = "Otherwise give the --separator, and put quotes around ids that hold it."
+        place, words = f"Column {column.index + 1}", [cell.split() for cell in column.cells]
         if column.most(r"\([^)]*|[^(]*\).*|.*\([^)]*"):
-            yield Doubt(
-                f"{place} holds half of a bracket, so ids seem to be cut in two.", separator
-            )
-        words = [cell.split() for cell in column.cells]
-        if (
-            len(words) >= _FEW_ROWS
-            and all(len(parts) > 1 for parts in words)
-            and not source.overlap(target)
-        ):
-            first, second = _Column(0, words), _Column(1, words)
-            if first.overlap(second if column is source else other) >= 0.5:
-                yield Doubt(
-                    f"{place} seems to hold several fields, with spaces between.", separator
-                )
+            yield Doubt(f"{place} holds half of a bracket, so ids seem to be cut in two.", remedy)
+        spaced = len(words) >= _FEW_ROWS and all(len(parts) > 1 for parts in words)
+        partner = _Column(1, words) if column is source else other
+        if spaced and not source.overlap(target) and _Column(0, words).overlap(partner) >= 0.5:
+            yield Doubt(f"{place} seems to hold several fields, with spaces between.", remedy)
 
 
 def _neighbour_lists(rows: Table, source: _Column, target: _Column) -> Iterator[Doubt]:
@@ -213,7 +237,9 @@ def _neighbour_lists(rows: Table, source: _Column, target: _Column) -> Iterator[
         whole = all(cell.isdecimal() and not _EPOCH.fullmatch(cell) for cell in further)
         apart = 10 * sum(len(set(line)) < len(line) for line in lines) <= len(lines)
         varied = 3 * len(set(further)) > len(lines)
-        among = 2 * sum(cell in known for cell in further) > len(further) or len(lines) > 1000
+        among = 2 * sum(cell in known for cell in further) > len(further) or (
+            uneven and len(lines) > 1000
+        )
         listed = (
             whole
             and apart
@@ -226,7 +252,7 @@ def _neighbour_lists(rows: Table, source: _Column, target: _Column) -> Iterator[
 
 
 def _by_name(
-    names: Sequence[str], source: _Column, target: _Column, others: list[_Column], request: Request
+    names: Sequence[str], source: _Column, target: _Column, request: Request
 ) -> Iterator[Doubt]:
     keys = sorted(plain(names[column.index]) for column in (source, target))
     kinds = [any(map(pattern.fullmatch, keys)) for pattern in (_PEOPLE, _THINGS)]
@@ -249,64 +275,55 @@ def _interleave(one: _Column, other: _Column) -> bool:
     return max(found[0] for found in ranges) <= min(found[-1] for found in ranges)
 
 
-def _better_columns(
-    source: _Column, target: _Column, others: list[_Column], named: bool
-) -> Iterator[Doubt]:
+def _better_columns(source: _Column, target: _Column, others: list[_Column]) -> Iterator[Doubt]:
     """An end that is something else, while another column would do."""
     pairs = list(zip(source.cells, target.cells, strict=False))
     for odd, kept in ((source, target), (target, source)):
-        place = f"Column {odd.index + 1}"
-        alike = [c for c in others if c.kind == kept.kind and c.is_time == kept.is_time]
-        rival = max(alike, key=kept.overlap, default=None)
-        other = "Otherwise name the right columns."
-        if rival:
-            other = f"Another reading is {_naming(*sorted((kept.index, rival.index)))}."
-        dated = odd.kind == "date" and (kept.kind != "date" or len(others) > 1)
-        if dated or (odd.is_time and not kept.is_time and rival and len(odd.distinct) > 1):
-            yield Doubt(f"{place} holds times, not ids.", other)
-        if len(pairs) < _FEW_ROWS:
-            continue
-        if odd.is_time and kept.is_time and named and not source.overlap(target):
-            ids = [c for c in others if not c.is_time]
-            if any(
-                a.overlap(b) >= 0.5 and not a.is_label for a, b in itertools.combinations(ids, 2)
-            ):
-                yield Doubt(f"{place} holds times, not ids.", other)
-        if odd is source and odd.is_counter and not named:
-            if len(others) > 1 and (kept.kind == "fraction" or kept.is_time):
-                other = f"Another reading is {_naming(others[0].index, others[1].index)}."
-                yield Doubt(f"{place} only counts the rows, as an index does.", other)
-            if kept.kind == "text" and (rival or len(kept.distinct) == len(pairs)):
-                yield Doubt(f"{place} only counts the rows, as in an index or a node list.", other)
-            if kept.kind == "integer" and rival and len(rival.distinct) > 1 and not _is_tree(pairs):
-                yield Doubt(f"{place} may only count the rows, as an index does.", other)
-        if rival and not source.overlap(target) and _outranks(rival, odd, kept, named):
+        if odd.kind == "date" and (kept.kind != "date" or len(others) > 1):
             yield Doubt(
-                f"{place} shares no id with column {kept.index + 1}, unlike another.", other
+                f"Column {odd.index + 1} holds times, not ids.", "Otherwise name the right columns."
+            )
+    if len(pairs) < _FEW_ROWS:
+        return
+    for one, other in itertools.combinations(others, 2):
+        # The ends are an index and a time, or a start and an end, and two other columns agree.
+        spans = source.kind == target.kind != "text" and all(a <= b for a, b in _by_size(pairs))
+        indexed = source.is_counter and (target.kind == "fraction" or target.most(_EPOCH))
+        if indexed or (spans and other.index < source.index and one.overlap(other) >= 0.5):
+            cause = (
+                f"Columns {source.index + 1} and {target.index + 1} seem to hold times or an index."
+            )
+            yield Doubt(cause, f"Another reading is {_naming(one.index, other.index)}.")
+    for odd, kept in ((source, target), (target, source)):
+        rival = max((c for c in others if c.kind == kept.kind), key=kept.overlap, default=None)
+        place, other_way = f"Column {odd.index + 1}", "Otherwise name the right columns."
+        if rival:
+            other_way = f"Another reading is {_naming(*sorted((kept.index, rival.index)))}."
+        if odd is source and odd.is_counter:
+            if kept.kind == "text" and (rival or len(kept.distinct) == len(pairs)):
+                yield Doubt(
+                    f"{place} only counts the rows, as in an index or a node list.", other_way
+                )
+            varied = rival and (not rival.is_label or kept.likeness(rival) >= 0.5)
+            if kept.kind == "integer" and varied and not _is_tree(pairs):
+                yield Doubt(f"{place} may only count the rows, as an index does.", other_way)
+        if not rival or len(rival.distinct) == 1:
+            continue
+        clock = odd.most(_EPOCH) and not kept.most(_EPOCH) and kept.overlap(rival) >= 0.25
+        rising = (
+            odd is source and odd.rises and kept.likeness(rival) >= max(0.5, 3 * kept.likeness(odd))
+        )
+        if clock or rising:
+            yield Doubt(f"{place} seems to hold times, not ids.", other_way)
+        unlike = odd.kind != kept.kind or kept.kind == "text"
+        if unlike and not source.overlap(target) and kept.overlap(rival) >= 0.25:
+            yield Doubt(
+                f"{place} shares no id with column {kept.index + 1}, unlike another.", other_way
             )
 
 
-def _outranks(rival: _Column, odd: _Column, kept: _Column, named: bool) -> bool:
-    """Whether `rival` is the likelier partner of `kept`. Small numbers overlap by chance."""
-    overlap = kept.overlap(rival)
-    if named:
-        return kept.kind == "text" and overlap >= 0.5 and odd.is_label and not rival.is_label
-    if kept.kind == "text" and overlap >= 0.25:
-        return True
-    if odd.kind != kept.kind and len(rival.distinct) > 1:
-        return overlap >= 0.5 or (
-            odd.is_label
-            and odd.index < rival.index
-            and len(kept.distinct) > 1
-            and not rival.is_time
-            and odd.kind != "integer"
-        )
-    # A relation between the ends, as in `ann follows bo`.
-    spaced = any(" " in cell for cell in rival.cells) and not any(
-        " " in cell for cell in kept.cells
-    )
-    between = kept.index < odd.index < rival.index and kept.kind == "text" and not spaced
-    return between and 3 * len(odd.distinct) <= len(odd.cells) and not rival.is_label
+def _by_size(pairs: Sequence[tuple[str, str]]) -> Iterator[tuple[float, float]]:
+    return ((number(first) or 0, number(second) or 0) for first, second in pairs)
 
 
 def _is_tree(pairs: Sequence[tuple[str, str]]) -> bool:

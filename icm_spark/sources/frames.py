@@ -10,6 +10,9 @@ from pyspark.sql import types as T
 from icm_spark import limits
 from icm_spark.errors import InputError
 from icm_spark.sources.columns import Choice, Request, choose
+from icm_spark.sources.text import cells
+
+_AMOUNT = r"^[$€£¥₹]?\s*((?:[1-9]\d{0,2}(?:,\d{3})+|\d+)(?:\.\d\d?)?)\s*[$€£¥₹]?$"
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,11 @@ def from_frame(
     ]
     used = list(choice.ids)
     if choice.number is not None:
-        columns.append(_number(f"c{choice.number}", fields[choice.number]).alias(request.output))
+        columns.append(
+            _number(f"c{choice.number}", fields[choice.number], amounts=not request.edges).alias(
+                request.output
+            )
+        )
         used.append(choice.number)
     for wanted, index in zip(request.more, choice.more, strict=True):
         column, field = F.col(f"c{index}"), fields[index]
@@ -158,12 +165,18 @@ def _id(column: Column, field: T.StructField) -> Column:
     )
 
 
-def _number(name: str, field: T.StructField) -> Column:
+def _number(name: str, field: T.StructField, *, amounts: bool = True) -> Column:
     kind = field.dataType
     if isinstance(kind, T.FloatType):  # through text, so that 0.1 stays 0.1
         return F.col(name).cast("string").cast("double")
     if isinstance(kind, T.NumericType | T.NullType):
         return F.col(name).cast("double")
     if isinstance(kind, T.StringType | T.VarcharType | T.CharType):
-        return F.expr(f"try_cast({name} AS double)")
+        # Text that is no number becomes NaN, which is refused where a missing value may not be.
+        text = F.trim(F.col(name).cast("string"))
+        plain = F.expr(f"try_cast({name} AS double)")
+        digits = F.regexp_replace(F.regexp_extract(text, _AMOUNT, 1), ",", "")
+        amount = F.when(digits != "", digits.cast("double")) if amounts else F.lit(None)
+        missing = F.lower(text).isin("", *cells.PLACEHOLDERS, *cells.NO_VALUE)
+        return F.when(~missing, F.coalesce(plain, amount, F.lit(float("nan"))))
     raise InputError(f"The column {field.name!r} is {kind.simpleString()}. Cast it to a number.")

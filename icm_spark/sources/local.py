@@ -82,7 +82,9 @@ def from_columns(
         raise InputError("The columns differ in length. Give one value for each row in each.")
     sample = _sample(names, columns, request)
     if names:
-        choice = with_direction(choose(names, len(columns), request), names, sample, request)
+        choice = with_direction(
+            choose(names, len(columns), request, sample), names, sample, request
+        )
     else:
         choice = accept(None, len(columns), sample, request)
     labels = names or [f"c{index + 1}" for index in range(len(columns))]
@@ -110,12 +112,12 @@ def from_columns(
 def _sample(
     names: Sequence[str] | None, columns: Sequence[Any], request: Request
 ) -> list[list[str]]:
-    """The first rows as text. With names and types to go by, just Gephi's `Type` is of interest."""
-    if not request.edges or len(columns) == 2:
+    """The first rows as text. With names and types to go by, just `Type` and `Label` matter."""
+    if not (request.edges or request.grouped) or len(columns) == 2:
         return []
 
     def texts(index: int) -> Iterator[str]:
-        if names and plain(names[index]) != "type":
+        if names and plain(names[index]) not in ("type", "label"):
             return itertools.repeat("")
         return ("" if value is None else str(value)[:200] for value in columns[index])
 

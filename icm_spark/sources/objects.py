@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 
 from icm_spark.errors import InputError
-from icm_spark.sources.columns import Request, is_header
+from icm_spark.sources.columns import Request, is_header, sounds_like_name
 from icm_spark.sources.frames import Rows, from_frame, numbered_nodes
 from icm_spark.sources.local import NODES, Listing, from_columns, from_listing
 
@@ -43,8 +43,8 @@ def from_object(spark: SparkSession, source: Any, request: Request) -> Rows:
         return from_listing(spark, _igraph_listing(source), request, "igraph graph")
     if request.edges and hasattr(source, "tocoo"):
         return from_sparse(spark, source, request, "sparse matrix")
-    if ("pandas", "Series") in kinds and request.beside and not request.edges:
-        return from_columns(spark, None, [source.index, source], request, "pandas Series")
+    if ("pandas", "Series") in kinds and (rows := _from_series(spark, source, request)):
+        return rows
     if ("torch", "Tensor") in kinds:
         source = source.detach().cpu().numpy()
     if request.edges and isinstance(source, np.ndarray) and source.ndim == 2:
@@ -97,6 +97,9 @@ def from_sparse(
 
 def from_python(spark: SparkSession, items: Any, request: Request, label: str = "Python") -> Rows:
     """Ids, tuples or records; or a dictionary of columns, or of numbers by id or by edge."""
+    items = items if isinstance(items, Mapping) else list(items)
+    if request.grouped and (members := _members(items)):
+        return from_columns(spark, ["node", "group"], members, request, f"{label} sets of members")
     if isinstance(items, Mapping):
         return _from_mapping(spark, items, request, label)
     rows = [row.asDict() if hasattr(row, "__fields__") else row for row in items]
@@ -128,10 +131,28 @@ def from_python(spark: SparkSession, items: Any, request: Request, label: str = 
     return from_columns(spark, None, columns, request, f"{label} list")
 
 
+def _members(groups: Any) -> list[list[Any]] | None:
+    """The columns (node, group), if these are sets of members, as NetworkX gives communities."""
+    named = isinstance(groups, Mapping)
+    pairs = list(groups.items() if named else enumerate(groups))
+    kinds = set | frozenset | list | tuple if named else set | frozenset
+    if not pairs or not all(isinstance(members, kinds) for _, members in pairs):
+        return None
+    if named and is_header([str(name) for name in groups], Request(("node", "group"))):
+        return None  # columns, not groups
+    return [
+        [node for _, members in pairs for node in members],
+        [str(name) for name, members in pairs for _ in members],
+    ]
+
+
 def _from_mapping(
     spark: SparkSession, items: Mapping[Any, Any], request: Request, label: str
 ) -> Rows:
     keys, values = list(items), list(items.values())
+    columns = all(isinstance(key, str) for key in keys) and all(map(_is_sequence, values))
+    if not request.edges and columns and (request.beside or is_header(keys, request)) and keys:
+        return from_columns(spark, [*map(str, keys)], values, request, f"{label} columns")
     if not request.edges:
         names = ["node", request.beside or request.number]
         return from_columns(spark, names, [keys, values], request, f"{label} dictionary")
@@ -169,6 +190,33 @@ def _from_pandas(spark: SparkSession, table: Any, request: Request) -> Rows:
     columns = [table.iloc[:, index] for index in range(table.shape[1])]
     names = None if numbered else [str(name) for name in table.columns]
     return from_columns(spark, names, columns, request, "pandas table")
+
+
+def _from_series(spark: SparkSession, series: Any, request: Request) -> Rows | None:
+    """None if it is just a sequence of its values."""
+    if request.edges:  # as groupby(["src", "dst"]).size() gives it
+        paired = series.index.nlevels == 2
+        return (
+            _from_pandas(spark, series.rename("weight").reset_index(), request) if paired else None
+        )
+    if request.beside:
+        return from_columns(spark, None, [series.index, series], request, "pandas Series")
+    if series.dtype.kind not in "iuf" or not len(series):
+        return None
+    name = str(series.name or "")
+    counted = series.index.dtype.kind in "iu" and list(series.index) == list(range(len(series)))
+    if series.dtype.kind == "f" and counted:
+        return None  # ids that were loaded as floats, which are refused as such
+    if series.dtype.kind == "f" or (name == "count" and not counted):
+        return from_columns(spark, ["node"], [series.index], request, "a pandas Series' index")
+    ranked = series.is_monotonic_decreasing and (len(series) > 1 or series.index.name)
+    scored = not counted and (ranked or series.index.dtype.kind not in "iu")
+    if scored and not (sounds_like_name(name) or is_header([name], request)):
+        raise InputError(
+            "The Series could hold ids, or the scores of the ids in its index. Give series.index "
+            "or series.to_list()."
+        )
+    return None
 
 
 def _from_array(spark: SparkSession, array: np.ndarray, request: Request) -> Rows:

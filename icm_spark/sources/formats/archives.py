@@ -41,20 +41,20 @@ def decompress(content: bytes) -> bytes:
         raise _damaged(error) from None
 
 
-def unpack(content: bytes, kind: str) -> tuple[str, bytes]:
-    """The name and content of the member that holds the graph."""
+def unpack(content: bytes, kind: str, *, edges: bool = True) -> tuple[str, bytes]:
+    """The name and content of the member that holds the `edges`, or else the list of nodes."""
     try:
         if kind == "zip":
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 files = [item for item in archive.infolist() if not item.is_dir()]
-                chosen = files[_choose([item.filename for item in files])]
+                chosen = files[_choose([item.filename for item in files], edges)]
                 require_size(chosen.file_size, limits.MAX_UNPACKED_BYTES, "The unpacked file")
                 return chosen.filename, _read(archive.open(chosen))
         with tarfile.open(fileobj=io.BytesIO(content), mode="r:") as tar:
             members = list(itertools.islice(tar, limits.MAX_MEMBERS + 1))
             _check_count(len(members))
             members = [item for item in members if item.isreg()]  # no link is followed
-            member = members[_choose([item.name for item in members])]
+            member = members[_choose([item.name for item in members], edges)]
             require_size(member.size, limits.MAX_UNPACKED_BYTES, "The unpacked file")
             return member.name, _read(tar.extractfile(member) or io.BytesIO())
     except InputError:
@@ -76,19 +76,20 @@ def is_workbook(content: bytes) -> bool:
     return True
 
 
-def _choose(names: list[str]) -> int:
+def _choose(names: list[str], edges: bool) -> int:
     _check_count(len(names))
     plain = [name.lower().removeprefix("./") for name in names]
     found = [index for index, name in enumerate(plain) if not _PAPERS.search(name)]
-    if any(_ABOUT_EDGES.search(plain[index]) for index in found):
-        found = [
-            i for i in found if _ABOUT_EDGES.search(plain[i]) or not _ABOUT_NODES.search(plain[i])
-        ]
+    about_edges = [index for index in found if _ABOUT_EDGES.search(plain[index])]
+    if not edges and len(found) > 1:
+        found = [index for index in found if index not in about_edges]
+    elif about_edges:
+        found = [i for i in found if i in about_edges or not _ABOUT_NODES.search(plain[i])]
     if len(found) != 1:
         shown = ", ".join(repr(names[index][:80]) for index in found[:5]) or "no data file"
         raise InputError(
-            f"The archive must hold one graph, and it holds {shown}. Unpack it, and give the file "
-            "or folder of edges."
+            f"The archive must hold one {'graph' if edges else 'list'}, and it holds {shown}. "
+            "Unpack it, and give the file or folder."
         )
     return found[0]
 

@@ -36,7 +36,7 @@ def read_content(spark: SparkSession, name: str, content: bytes, request: Reques
         if kind == layer == "compressed":
             name, content = re.sub(r"\.(gz|bz2|xz|tgz)$", "", name), archives.decompress(content)
         elif kind in ("zip", "tar") and layer == "archive":
-            name, content = archives.unpack(content, kind)
+            name, content = archives.unpack(content, kind, edges=request.edges)
             notes.append(f"{name[:200]!r} in a {kind}")
     if kind in kinds.PACKED:
         raise InputError("The archive holds another archive. Unpack it, and give the graph's file.")
@@ -53,7 +53,7 @@ def _read(spark: SparkSession, kind: str | None, content: bytes, request: Reques
     label = kinds.NAMES[kind]
     kinds.require_size(len(content), limits.MAX_DOCUMENT_BYTES, f"The {label} file")
     if kind == "excel":
-        title, text = workbooks.sheet_as_csv(content)
+        title, text = workbooks.sheet_as_csv(content, request)
         settled = replace(
             request.options, separator=",", encoding="utf-8", format="csv", multiline=True
         )

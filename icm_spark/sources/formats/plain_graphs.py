@@ -13,16 +13,16 @@ from icm_spark.sources.text import cells, parse
 from icm_spark.sources.text.separators import given_separator
 
 _MOST_VERTICES = 10_000_000
+_GML_TOKEN = re.compile(
+    r'"[^"]*"|#.*|[][]|\bdirected\s+(?P<way>[01])\b|(?<![\w.])(?P<whole>\d+)(?P<power>[eE][-+]?\d+)'
+)
+_ABOUT_NODES = ("partition", "vector", "permutation", "cluster", "hierarchy")
 
 
 def read_gml(text: str) -> Listing:
     """Labels are the ids, if every node has its own."""
     networkx = library("networkx", "GML")
-    depth = 0
-    for bracket in re.findall(r"[][]", re.sub(r'"[^"]*"|#.*', "", text)):
-        depth += 1 if bracket == "[" else -1
-        if depth > limits.MAX_DEPTH:
-            raise InputError(f"The GML nests over {limits.MAX_DEPTH} deep. Export a flat graph.")
+    text, undirected = _plainer_gml(text)
     if not re.search(r"\bmultigraph\s+1", text):  # repeated edges are counted later, not refused
         text = re.sub(r"(?m)^\s*multigraph\s+0", "", text)
         text = re.sub(r"(?m)^\s*graph\s*\[", r"\g<0> multigraph 1 ", text, count=1)
@@ -33,9 +33,35 @@ def read_gml(text: str) -> Listing:
             f"The file is not valid GML: {str(error)[:200]}. Export it again."
         ) from None
     names = _names({node: data.get("label") for node, data in graph.nodes(data=True)})
-    both = not graph.is_directed()
-    edges = [(names[u], names[v], _weighted(data), both) for u, v, data in graph.edges(data=True)]
+    edges = [
+        (names[u], names[v], _weighted(data), not data.get("directed", not undirected))
+        for u, v, data in graph.edges(data=True)
+    ]
     return Listing(list(names.values()), edges)
+
+
+def _plainer_gml(text: str) -> tuple[str, bool]:
+    """The text as NetworkX reads it rightly, and whether the graph says that it is undirected.
+
+    NetworkX takes 1e-05 for the number 1 and a key e. It also forgets the order of an undirected
+    graph's edges, so one with any directed edge is read as directed.
+    """
+    depth, directed = 0, {"graph": False, "edge": False}
+
+    def visit(token: re.Match[str]) -> str:
+        nonlocal depth
+        depth += (token[0] == "[") - (token[0] == "]")
+        if depth > limits.MAX_DEPTH:
+            raise InputError(f"The GML nests over {limits.MAX_DEPTH} deep. Export a flat graph.")
+        if token["way"]:
+            directed["graph" if depth == 1 else "edge"] |= token["way"] == "1"
+            return "" if depth == 1 else token[0]
+        return f"{token['whole']}.0{token['power']}" if token["whole"] else token[0]
+
+    text = _GML_TOKEN.sub(visit, text)
+    if any(directed.values()):
+        text = re.sub(r"(?m)^\s*graph\s*\[", r"\g<0> directed 1 ", text, count=1)
+    return text, not directed["graph"]
 
 
 def _weighted(data: dict[str, Any]) -> dict[str, Any]:
@@ -47,11 +73,15 @@ def read_pajek(text: str) -> Listing:
     """NetworkX's reader drops sections after the first, and mistakes comments and relations."""
     labels: dict[int, str | None] = {}
     arcs: list[tuple[int, int, dict[str, str], bool]] = []
-    section, row = "", 0
+    section, row, aside = "", 0, False
     for place, words in _lines(text, cells.WHITESPACE, ("%",)):
         try:
             if words[0].startswith("*"):
                 section, row = words[0][1:].lower(), 0
+                # A project file also says things of the nodes, each under a *Vertices of its own.
+                aside = section in _ABOUT_NODES or (aside and section == "vertices")
+                if aside:
+                    continue
                 if section == "vertices" and (labels or not 0 <= int(words[1]) <= _MOST_VERTICES):
                     raise InputError(
                         f"A Pajek file is read if it has one network of at most {_MOST_VERTICES:,} "
@@ -59,8 +89,8 @@ def read_pajek(text: str) -> Listing:
                     )
                 if section == "vertices":
                     labels = dict.fromkeys(range(1, int(words[1]) + 1))
-                elif section in ("partition", "vector", "permutation", "cluster"):
-                    break  # a project file goes on about the same nodes
+            elif aside:
+                continue
             elif section == "vertices" and int(words[0]) in labels:
                 labels[int(words[0])] = words[1] if len(words) > 1 else None
             elif section in ("arcs", "edges"):
@@ -68,7 +98,10 @@ def read_pajek(text: str) -> Listing:
                 weight = {"weight": words[2] if words[2:] and cells.is_number(words[2]) else "1"}
                 arcs.append((int(words[0]), int(words[1]), weight, section == "edges"))
             elif section in ("arcslist", "edgeslist"):
-                arcs += [(int(words[0]), int(to), {}, section == "edgeslist") for to in words[1:]]
+                arcs += [
+                    (int(words[0]), int(to), {"weight": "1"}, section == "edgeslist")
+                    for to in words[1:]
+                ]
             elif section == "matrix" and len(words) == len(labels):
                 row += 1
                 arcs += [

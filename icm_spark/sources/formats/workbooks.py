@@ -7,11 +7,16 @@ from typing import Any
 
 from icm_spark import limits
 from icm_spark.errors import InputError, SetupError
+from icm_spark.sources.columns import Request
 from icm_spark.sources.formats.kinds import library, require_size
 
+_EDGES = ("edges", "links")
 
-def sheet_as_csv(content: bytes) -> tuple[str, bytes]:
-    """The name and content of the sheet named `edges`, or of the only one that is filled."""
+
+def sheet_as_csv(content: bytes, request: Request) -> tuple[str, bytes]:
+    """The name and content of the sheet named for what is wanted, or of the only one filled."""
+    own = "log" if request.id_option == "node_column" else request.beside or "node"
+    titles = [_EDGES] if request.edges else [(own, f"{own}s"), ("nodes", "people", "vertices")]
     library("defusedxml", "Excel")  # openpyxl then resolves no entities
     openpyxl = library("openpyxl", "Excel")
     try:
@@ -20,16 +25,19 @@ def sheet_as_csv(content: bytes) -> tuple[str, bytes]:
             sheets = openpyxl.load_workbook(
                 io.BytesIO(content), read_only=True, data_only=True
             ).worksheets
-            named = [sheet for sheet in sheets if sheet.title.strip().lower() in ("edges", "links")]
-            filled = {sheet.title: text for sheet in named or sheets if (text := _text(sheet))}
+            by_title = {sheet.title.strip().lower(): sheet for sheet in sheets}
+            tiers = ([by_title[name] for name in names if name in by_title] for names in titles)
+            others = [sheet for title, sheet in by_title.items() if title not in _EDGES]
+            named = next(filter(None, tiers), others)
+            filled = {sheet.title: text for sheet in named if (text := _text(sheet))}
     except (InputError, SetupError):
         raise
     except Exception as error:  # on odd input it fails in many ways
         raise InputError(f"The workbook is damaged ({str(error)[:100]}). Save it again.") from None
-    if len(filled) > 1:
+    if len(filled) > 1 or not (filled or request.edges or len(others) == len(sheets)):
         raise InputError(
-            f"The workbook has the sheets {', '.join(map(repr, filled))}. Name the one to read "
-            "`edges`, or save it as CSV."
+            f"The workbook has the sheets {', '.join(map(repr, filled or by_title))}. Name the one "
+            f"to read `{titles[-1][0] if own != 'log' else own}`, or save it as CSV."
         )
     return next(iter(filled.items()), ("", b""))
 

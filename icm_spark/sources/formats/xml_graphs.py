@@ -52,9 +52,14 @@ def _graphml_edges(root: Element) -> Iterator[tuple[str, str, dict[str, str | No
 def _gexf_edges(graph: Element) -> Iterator[tuple[str, str, dict[str, str | None], bool]]:
     declared = graph.findall("attributes[@class='edge']/attribute")
     names = {item.get("id"): item.get("title") or "" for item in declared}
+    defaults = {
+        names[item.get("id")]: item.findtext("default")
+        for item in declared
+        if item.find("default") is not None
+    }
     usual = graph.get("defaultedgetype", "undirected")
     for edge in graph.iter("edge"):
-        data = {
+        data = defaults | {
             names.get(v.get("for"), v.get("for") or ""): v.get("value")
             for v in edge.iter("attvalue")
         }

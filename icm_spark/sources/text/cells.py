@@ -14,6 +14,8 @@ PADDING = " \t\r\n\x0b\x0c\x1a\xa0\u2007\u2009\u202f\u3000\u200b\u200e\u200f\ufe
 INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 PLACEHOLDERS = {"nan", "na", "n/a", "<na>", "null", "none", "\\n", "-", "?", "inf"}
 """What exports write for a missing number, in lower case."""
+NO_VALUE = ("#n/a", "#ref!", "#value!", "#name?", "#div/0!", "#null!", "nan", "<na>", "null", "\\n")
+"""Those that cannot well be a name, and a spreadsheet's errors."""
 
 GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 """1,234 and 1.234, each of which has two readings."""
@@ -21,6 +23,12 @@ GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _GROUPS = re.compile(
     r"[-+]?[1-9][0-9]{0,2}(?:[, '’\xa0\u202f][0-9]{2,3})*[, '’\xa0\u202f][0-9]{3}(?:\.[0-9]*)?"
+)
+_CURRENCY = (
+    r"(?:(?:US|[ACR]|NZ|HK)?\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|kr\.?|zł)"
+)
+_MONEY = re.compile(
+    rf"^{_CURRENCY}\s*(?=[\d.-])|(?<=\d)(?:[.,][-–])?\s*{_CURRENCY}$|(?<=\d)[.,][-–]$"
 )
 _SWAP = str.maketrans(",.", ".,")
 _QUOTES = str.maketrans("'\"", "\"'")
@@ -89,6 +97,12 @@ def number(cell: str, decimal: str | None = None) -> float | None:
         return float(cell)
     if cell.startswith("{") and (attribute := _ATTRIBUTE.search(cell)):  # NetworkX saves it so
         return number(attribute[1], ".")
+    if (amount := _MONEY.sub("", cell)) != cell:
+        # Money has no third decimal, so 1,200 and 1.200 are both thousands.
+        grouped = GROUPED.fullmatch(amount)
+        return (
+            number(re.sub("[.,]", "", amount) if grouped else amount, decimal) if amount else None
+        )
     percent = cell.endswith("%")
     cell = cell.removesuffix("%").strip(PADDING).replace("\u2212", "-")
     if decimal is None and "," in cell:
@@ -104,6 +118,10 @@ def number(cell: str, decimal: str | None = None) -> float | None:
     if percent:  # shifting the exponent gives the same double as the fraction written out
         return None if "e" in cell.lower() else float(cell + "e-2")
     return float(cell)
+
+
+def currency_of(cell: str) -> str:
+    return "".join(re.findall(_CURRENCY, cell)[:1])
 
 
 def is_number(cell: str) -> bool:

@@ -201,18 +201,23 @@ class Parser:
         if not line.isascii() or "\0" in line or "\n" in line:
             self._check_text("".join(values[index] for index in self._used))
         ids = [values[index] or None for index in layout.ids]
-        if "+" in line and any(_ROUNDED.fullmatch(node or "") for node in ids):
-            raise Unreadable("an id was rounded to a float; export ids as text or whole numbers")
-        if layout.numeric_ids and any(
-            node and node.lower() in cells.PLACEHOLDERS and f'"{node}"' not in line for node in ids
-        ):
-            raise Unreadable("an id is missing; remove the row, or quote the word if it is an id")
+        extras = [self._typed(values[index], kind) for index, kind in layout.extras]
+        if fault := self._fault_of(ids, line):  # with its cells, so that --where can drop it
+            return Row([node or "" for node in ids], None, self._show(raw), fault, extras)
         fine, number = None not in ids, None
         if layout.number is not None:
             number = cells.number(values[layout.number], layout.decimal)
             fine = fine and number is not None
-        extras = [self._typed(values[index], kind) for index, kind in layout.extras]
         return Row(ids, number, None if fine else self._show(raw), None, extras)
+
+    def _fault_of(self, ids: Sequence[str | None], line: str) -> str | None:
+        if "+" in line and any(_ROUNDED.fullmatch(node or "") for node in ids):
+            return "an id was rounded to a float; export ids as text or whole numbers"
+        if self.layout.numeric_ids and any(
+            node and node.lower() in cells.PLACEHOLDERS and f'"{node}"' not in line for node in ids
+        ):
+            return "an id is missing; remove the row, or quote the word if it is an id"
+        return None
 
     def _check_text(self, used: str) -> None:
         """Only the cells that are used need to be sound."""
@@ -312,10 +317,11 @@ class Parser:
     def _typed(self, cell: str, kind: str) -> object:
         if not cell or kind == "string":
             return cell or None
-        if kind == "number":  # not a number stands for what cannot be read
+        if cell.lower() in cells.PLACEHOLDERS or cell.lower() in cells.NO_VALUE:
+            return None
+        if kind == "number":
             value = cells.number(cell, self.layout.decimal)
-            missing = value is None and cell.lower() in cells.PLACEHOLDERS
-            return None if missing else math.nan if value is None else value
+            return math.nan if value is None else value
         if kind == "double" and (value := cells.number(cell, self.layout.decimal)) is not None:
             return value
         if kind == "bigint" and cells.is_long(cell):

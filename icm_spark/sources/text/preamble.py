@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from icm_spark.errors import count
-from icm_spark.sources.columns import Request, is_header, sounds_like_name
+from icm_spark.sources.columns import Request, is_header, names_a_person, sounds_like_name
 from icm_spark.sources.text.cells import is_number
 from icm_spark.sources.text.separators import commonest
 
@@ -156,8 +156,13 @@ def _is_unusual_header(first: Line, rows: Sequence[Line], request: Request) -> b
         for index in range(len(first.cells))
     ]
     pairs = [(cell, column) for cell, column in zip(first.cells, columns, strict=True) if column]
+    if not request.edges and names_a_person(ends[0]):
+        return True
     if not request.edges and len(first.cells) == 1:
-        return sounds_like_name(ends[0]) and not _has_digit(ends[0])
+        above_numbers = len(rows) > 1 and all(
+            row.cells and row.cells[0].isdecimal() for row in rows
+        )
+        return above_numbers or (sounds_like_name(ends[0]) and not _has_digit(ends[0]))
     if any(cell and all(map(is_number, column)) for cell, column in pairs):
         return True
     shapes = {_shape(cell) for cell in uses}

@@ -76,7 +76,7 @@ def read_text(lines: Lines, samples: Samples, request: Request) -> Rows:
 
 
 def _filter(parsed: DataFrame, lines: Lines, layout: Layout) -> DataFrame:
-    """Apply --where under the file's own column names. Rows with a problem always stay."""
+    """Apply --where under the file's own column names. A line that is no row at all stays."""
     if not lines.where:
         return parsed
     names: dict[str, str] = {}
@@ -87,5 +87,6 @@ def _filter(parsed: DataFrame, lines: Lines, layout: Layout) -> DataFrame:
     frame = parsed.select(row, *(F.col(ours).alias(name) for name, ours in names.items()))
     known = [column_name(layout, index) for index in range(layout.width)] + [*lines.partition_names]
     apply_where(empty_frame(frame.sparkSession, frame.schema.fields[1:]), lines.where, known)
-    kept = apply_where(frame, lines.where, known, F.col(f"{ROW}.problem").isNotNull())
+    unsplit = F.col(f"{ROW}.problem").isNotNull() & F.col(f"{ROW}.{layout.request.ids[0]}").isNull()
+    kept = apply_where(frame, lines.where, known, unsplit)
     return kept.select(f"{ROW}.*")

@@ -97,6 +97,17 @@ def find_decimal(values: Sequence[str], separator: str | None, request: Request)
         if given not in (".", ","):
             raise InputError("--decimal takes . or ,")
         return given
+    if (
+        len(
+            currencies := {cells.currency_of(value) for value in values if cells.is_number(value)}
+            - {""}
+        )
+        > 1
+    ):
+        raise InputError(
+            f"The amounts are in several currencies: {', '.join(sorted(currencies))}. Convert them "
+            "to one."
+        )
     votes: Counter[str] = Counter()
     for value in values:
         readings = [mark for mark in ".," if cells.number(value, mark) is not None]
@@ -104,6 +115,8 @@ def find_decimal(values: Sequence[str], separator: str | None, request: Request)
             votes[readings[0]] += 1
     if votes:
         return votes.most_common(1)[0][0]
+    if separator == "," and not request.edges:
+        return "."  # where the decimal mark is a comma, lists are not separated by one
     for value in values:
         if cells.GROUPED.fullmatch(value) and ("," in value or separator == ";"):
             raise request.stop(

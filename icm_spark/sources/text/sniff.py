@@ -240,7 +240,9 @@ def _columns(layout: Layout, rows: Sequence[Sequence[str]], notes: list[str]) ->
     extras = []
     for index in range(layout.width):
         if mentions(request.options.where, column_name(layout, index)):
-            values = column(index)
+            values = [
+                v for v in column(index) if v.lower() not in (*cells.PLACEHOLDERS, *cells.NO_VALUE)
+            ]
             weight = index in (choice.number, choice.unused)
             padded = any(re.match(r"0\d|\d{16}", value) for value in values)
             if values and not weight and all(map(cells.is_long, values)):

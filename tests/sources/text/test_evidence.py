@@ -88,7 +88,7 @@ def test_two_readings_stop_and_named_columns_win(content, words, options, expect
         ("1 2 3\n2 3 4\n3 4 5\n4 5 1\n5 1 2\n", "adjacency"),
         ("10 20 30\n20 30 40\n30 10 20 40\n40 10\n", "adjacency"),
         ("5 5\n2 5\n1 3\n2 4\n3 5\n1 4\n", "METIS"),
-        ("src,dst\nann,bo;cy\nbo,ann;cy\ncy,bo\n", "list of ids"),
+        ("who,whom\nann,bo;cy\nbo,ann;cy\ncy,bo\n", "list of ids"),
         ("1,ann\n2,bo\n3,cy\n", "node list"),
         (lines(NAMED, "{} {}\t{t}.5"), "--separator"),
         (lines(NAMED, "{}\t{} 0.5"), "--separator"),
@@ -209,3 +209,31 @@ def test_odd_text_is_read_or_refused_without_a_crash(content):
         assert read(content)
     except InputError as error:
         assert "--" in str(error)
+
+
+@pytest.mark.parametrize(
+    "header", ["source,target", "From,To", "sender_id,recipient_id", "user1,user2"]
+)
+@pytest.mark.parametrize(
+    "pattern", ["{n},{0},{1}", "{t},{0},{1}", "{0},{t}000,{1}", "u{0},web,u{1}", "{0},{0} {1},3"]
+)
+def test_a_header_that_names_the_ends_is_not_overruled(header, pattern):
+    body = lines(PAIRS, pattern)
+    assert read(f"{header},x\n{body}") == [tuple(row.split(",")[:2]) for row in body.splitlines()]
+
+
+def test_long_ids_that_look_like_times_are_ids():
+    rows = [(1_284_000_111_222_333_444 + n % 2, 40_417 * n, n % 5) for n in range(12)]
+    assert read(lines(rows, "{} {} {}")) == texts(row[:2] for row in rows)
+
+
+def test_seconds_since_the_start_are_not_taken_for_a_source():
+    rows = [(20 * (n // 2), n * 5 % 13, n * 7 % 13 + 1) for n in range(200)]
+    with pytest.raises(InputError, match="(?s)times.*--src-column 2 --dst-column 3"):
+        read(lines(rows, "{} {} {}"))
+
+
+def test_a_column_of_times_is_no_weight(caplog):
+    assert read(lines(PAIRS, "{} {} {t}"), need="optional") == texts(PAIRS)
+    assert "holds times" in caplog.text
+    assert len(read(lines(PAIRS, "{} {} {t}"), need="optional", weight_column=3)[0]) == 3
