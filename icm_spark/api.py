@@ -50,7 +50,7 @@ def select_seeds(network: Network, k: int | None = None, **options: Any) -> Sele
     estimating += ["sets"] if chosen.certify or chosen.min_ratio else []
     campaign = Campaign(prepared, chosen, *work_of(algorithm), *estimating)
     choice = choose(campaign, chosen)
-    body = {
+    body: dict[str, Any] = {
         "seeds": _seed_rows(campaign, choice),
         **_score(choice, chosen.informed_weight),
         "certificate": _told(choice.certificate),

@@ -43,7 +43,7 @@ class Terms:
         if option not in self.lists:
             source = getattr(self._options, option, None)
             if source is None:
-                self.lists[option] = self.people and self.people.listed(option)
+                self.lists[option] = self.people.listed(option) if self.people else None
             elif option != "acceptance" or type(source) is not float:
                 self.lists[option] = read_list(self._network, self._runner, option, source)
         return self.lists.get(option)

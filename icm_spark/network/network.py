@@ -1,7 +1,7 @@
 """The public face of a prepared graph."""
 
 import os
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pyspark.sql import SparkSession
 
@@ -16,6 +16,8 @@ from icm_spark.options import GraphOptions, StagingOptions
 
 if TYPE_CHECKING:
     from icm_spark.results import Inspection
+
+Self = TypeVar("Self", bound="Network")
 
 
 class Network:
@@ -76,7 +78,7 @@ class Network:
         """Release the cached tables, staged files and arrays."""
         self._prepared.close()
 
-    def __enter__(self) -> "Network":
+    def __enter__(self: Self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -111,7 +111,7 @@ class People:
             ]
 
     def shown(self, nodes: Sequence[int]) -> list[dict[str, str | None]]:
-        """The --show-columns of a few nodes, as text. Of several rows, the first in order counts."""
+        """The --show-columns of a few nodes, as text. Of several rows, the least counts."""
         names, frame = getattr(self._options, "show_columns", None) or (), self._rows.frame
         roles = [f"shown{place}" for place in range(len(names))]
         rows = frame.select(self._finder.column(frame, "node").alias("id"), *roles)
@@ -154,7 +154,7 @@ class People:
         return columns, names
 
     def _scan(self, rows: Rows, roles: list[str]) -> tuple[dict[str, Array], list[str], int]:
-        """`node` and the `roles` of the rows in the graph; the groups' names; and all rows' count."""
+        """`node` and the `roles` of the rows in the graph, the group names, and the row count."""
         frame, faults = rows.frame, [(missing(rows.frame, "node"), "it has no id")]
         for role in (role for role in roles if role != "group"):
             given = F.col(role).isNotNull()

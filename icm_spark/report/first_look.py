@@ -26,7 +26,8 @@ def sentences(summary: Summary) -> list[str]:
     found = [
         f"{count(graph['nodes'], 'node')} and {count(graph['edges'], 'edge')}, from "
         f"{count(graph['rows'], 'row')} with {count(graph['self_loops'], 'self-loop')} and "
-        f"{count(graph['repeats'], 'repeat')}. {summary['both_ways']:.0%} of the edges go both ways."
+        f"{count(graph['repeats'], 'repeat')}. "
+        f"{summary['both_ways']:.0%} of the edges go both ways."
     ]
     if most_in > max(3 * most_out, 20):
         found.append(
@@ -36,7 +37,8 @@ def sentences(summary: Summary) -> list[str]:
     if giant["present"]:
         found.append(
             f"These weights make a giant component: about {giant['share']:.0%} of the nodes can be "
-            "activated from a large part of the graph, so the first seed will gain far more than the rest."
+            "activated from a large part of the graph, so the first seed will gain far more "
+            "than the rest."
         )
     else:
         found.append("These weights make no giant component.")

@@ -195,12 +195,11 @@ def is_header(cells: Sequence[str], request: Request) -> bool:
         usual = any(named) and not keys.isdisjoint((*_USUAL["group"], "label"))
         return usual or (bool(cells) and plain(cells[0]) in _NODE)
     if not request.edges:
-        given = [request.id_column, *(wanted.given for wanted in request.more)]
-        named = any(
-            isinstance(name, str) and not name.isdecimal() and _named(cells, name) for name in given
-        )
-        usual = request.more and all(not keys.isdisjoint(wanted.usual) for wanted in request.more)
-        return bool(named or usual) or not keys.isdisjoint(_NODE)
+        options = request.id_column, *(wanted.given for wanted in request.more)
+        if any(isinstance(n, str) and not n.isdecimal() and _named(cells, n) for n in options):
+            return True
+        known = [not keys.isdisjoint(wanted.usual) for wanted in request.more]
+        return bool(known and all(known)) or not keys.isdisjoint(_NODE)
     given = (*request.given, request.options.weight_column)
     if wanted := [name for name in given if isinstance(name, str) and not name.isdecimal()]:  # noqa: SIM102
         if all(_named(cells, name) for name in wanted):
@@ -230,8 +229,9 @@ def choose(
             found = rest[0]
     else:
         found = len(ids) if len(ids) in rest else None
+    kind = _direction(names or (), rows) if request.edges else None
     if request.need == "unused":
-        return Choice(ids, unused=found if request.edges else None)
+        return Choice(ids, unused=found if request.edges else None, kind=kind)
     if found is None and request.need == "required":
         raise request.stop(
             f"There is no {request.number} column among {_listing(names, width)}.",
@@ -243,7 +243,16 @@ def choose(
             "--weight-column names a column of counts.",
             ", ".join(repr(names[i][:60]) for i in unread[:5]) + (" are" if unread[1:] else " is"),
         )
-    return Choice(ids, found)
+    return Choice(ids, found, kind=kind)
+
+
+def _direction(names: Sequence[str], rows: Sequence[Sequence[str]]) -> int | None:
+    """Gephi's `Type`, if there is such a column."""
+    for index in (index for index, name in enumerate(names) if plain(name) == "type"):
+        said = {row[index].lower() for row in rows if index < len(row) and row[index]}
+        if said - {"mutual"} and said <= {"directed", "undirected", "mutual"}:
+            return index
+    return None
 
 
 def _group(
@@ -285,14 +294,14 @@ def _with_more(names: Sequence[str] | None, width: int, request: Request) -> Cho
         )
     free = [index for index in range(width) if index not in places]
     by_position = not names and len(free) == places.count(None)
-    for at, option in enumerate((request.id_option, *(wanted.option for wanted in request.more))):
+    for at, name in enumerate((option, *(wanted.option for wanted in request.more))):
         if places[at] is None and (by_position or len(free) == places.count(None) == 1):
             places[at] = free.pop(0)
         elif places[at] is None:
             role = request.more[at - 1].role if at else "person"
             raise InputError(
                 f"It is not clear which of {_listing(names, width)} holds the {role}. Give "
-                f"{flag(option or '')}."
+                f"{flag(name)}."
             )
     first, *more = (place for place in places if place is not None)
     return Choice((first,), more=tuple(more))
@@ -331,8 +340,9 @@ def _ends(names: Sequence[str] | None, width: int, request: Request) -> tuple[in
         ends.append(found[0] if found else None)
     if names and request.given == (None, None) and width > 2:
         spans = [end is None or plain(names[end]) in _SPAN for end in ends]
-        if all(spans) and not _matching(names, _FOLLOWING) and (pair := _agent_and_patient(names)):
-            ends = pair if None not in ends else ends
+        if all(spans) and None not in ends and not _matching(names, _FOLLOWING):
+            others = [index for index in range(width) if index not in ends]
+            ends = _agent_and_patient(names) or [*_twins(names, others, [])] or ends
     if ends[0] == ends[1] and ends[0] is not None:
         if None not in request.given:
             raise InputError("--src-column and --dst-column name the same column.")

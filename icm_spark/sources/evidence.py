@@ -9,26 +9,16 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import NamedTuple
 
 from icm_spark.errors import InputError
 from icm_spark.sources.columns import Choice, Request, choose, is_index, names_the_ends, plain
+from icm_spark.sources.profile import EPOCH, FEW_ROWS, KINDS, Profile, Table
 from icm_spark.sources.text.cells import number
 
 log = logging.getLogger("icm_spark")
 
-Table = Sequence[Sequence[str]]
-
 _MOST_COLUMNS = 24
-_FEW_ROWS = 3  # fewer rows than this show no pattern
-_KINDS = {
-    "integer": r"-?\d+",
-    "fraction": r"[-+]?\d*[.,]?\d+(?:[eE][-+]?\d+)?",
-    "date": r"(?:\d{4}([-/.])\d\d?\1\d\d?|\d\d?([-/.])\d\d?\2\d{4})(?:[T ]\d\d?:.*)?"
-    r"|\d\d:\d\d:\d\d",
-}
-_EPOCH = re.compile(r"(?:[89]\d{8}|1\d{9}|20\d{8})(?:\d{3}|\.\d+)?")
 _PEOPLE = re.compile(r"(?:user|customer|person|author|actor|member|student|reviewer)(?:id)?")
 _THINGS = re.compile(
     r"(?:item|movie|film|product|book|song|track|artist|group|page|paper|tag|event|business|repo"
@@ -43,50 +33,6 @@ class Doubt(NamedTuple):
     """How to get the other reading."""
 
 
-class _Column:
-    def __init__(self, index: int, rows: Table) -> None:
-        self.index = index
-        self.cells = [row[index] for row in rows if index < len(row) and row[index]]
-        self.distinct = set(self.cells)
-
-    def most(self, pattern: str | re.Pattern[str]) -> bool:
-        matching = sum(bool(re.fullmatch(pattern, cell[:200])) for cell in self.cells)
-        return matching > 0.9 * len(self.cells)
-
-    @cached_property
-    def kind(self) -> str:
-        return next((name for name, pattern in _KINDS.items() if self.most(pattern)), "text")
-
-    @cached_property
-    def rises(self) -> bool:
-        """Whether it holds several numbers that never fall, as a log's times do."""
-        if self.kind not in ("integer", "fraction") or len(self.distinct) < _FEW_ROWS:
-            return False
-        numbers = [number(cell) or 0 for cell in self.cells]
-        return numbers == sorted(numbers)
-
-    @cached_property
-    def is_counter(self) -> bool:
-        first = 0 if self.cells[:1] == ["0"] else 1
-        return len(self.cells) >= _FEW_ROWS and all(
-            cell == str(place) for place, cell in enumerate(self.cells, first)
-        )
-
-    @property
-    def is_label(self) -> bool:
-        """Whether a few values repeat."""
-        return 2 * len(self.distinct) <= len(self.cells)
-
-    def overlap(self, other: "_Column") -> float:
-        shared = len(self.distinct & other.distinct)
-        return shared / max(min(len(self.distinct), len(other.distinct)), 1)
-
-    def likeness(self, other: "_Column") -> float:
-        """The overlap as a share of the larger column, which small numbers do not reach by chance."""
-        shared = len(self.distinct & other.distinct)
-        return shared / max(len(self.distinct), len(other.distinct), 1)
-
-
 def accept(names: Sequence[str] | None, width: int, rows: Table, request: Request) -> Choice:
     """The columns to read. The rows may speak against a guess, but never against names."""
     guessing = request.edges and None in request.given
@@ -94,8 +40,8 @@ def accept(names: Sequence[str] | None, width: int, rows: Table, request: Reques
         raise _stop(Doubt("This looks like a matrix, not a list of edges.", other), rows, (0, 1))
     choice = choose(names, width, request, rows)
     if guessing and rows:
-        source, target = (_Column(index, rows) for index in choice.ids)
-        columns = [_Column(index, rows) for index in range(min(width, _MOST_COLUMNS))]
+        source, target = (Profile(index, rows) for index in choice.ids)
+        columns = [Profile(index, rows) for index in range(min(width, _MOST_COLUMNS))]
         others = [c for c in columns if c.index not in choice.ids and 2 * len(c.cells) > len(rows)]
         doubts = itertools.chain(
             _not_ids(source, target),
@@ -104,45 +50,29 @@ def accept(names: Sequence[str] | None, width: int, rows: Table, request: Reques
             else _neighbour_lists(rows, source, target),
             _better_columns(source, target, others),
         )
-        if names and names_the_ends(names, *choice.ids):
-            doubts = itertools.chain(_lists_in_cells(source, target, named=True))
-        if doubt := next(doubts, None):
+        named = names and names_the_ends(names, *choice.ids)
+        if doubt := next(_lists_in_cells(source, target, named=True) if named else doubts, None):
             raise _stop(doubt, rows, choice.ids)
     if request.edges and not names and request.options.weight_column is None:
-        choice = _unless_times(choice, rows, request)
-    return with_direction(choice, names, rows, request)
+        return _unless_times(choice, rows, request)
+    return choice
 
 
 def _unless_times(choice: Choice, rows: Table, request: Request) -> Choice:
     """A third column without a name may hold times, and not weights."""
     if choice.number is None or not rows:
         return choice
-    column, place = _Column(choice.number, rows), choice.number + 1
-    if request.need == "optional" and (column.kind == "date" or column.most(_EPOCH)):
+    column, place = Profile(choice.number, rows), choice.number + 1
+    if request.need == "optional" and (column.kind == "date" or column.most(EPOCH)):
         log.warning(
             f"Column {place} holds times, so it is no weight. --weight-column {place} reads it."
         )
         return replace(choice, number=None)
-    if column.most(_EPOCH) or (column.rises and column.kind == "integer"):
+    if column.most(EPOCH) or (column.rises and column.kind == "integer"):
         log.warning(
             f"Column {place} is read as the weight, but it looks like times. --weights 1 counts "
             f"each row the same, and --weight-column {place} confirms it."
         )
-    return choice
-
-
-def with_direction(
-    choice: Choice, names: Sequence[str] | None, rows: Table, request: Request
-) -> Choice:
-    """The choice with Gephi's `Type`, if there is such a column."""
-    for index, name in enumerate(names or ()) if request.edges else ():
-        said = (
-            {cell.lower() for cell in _Column(index, rows).distinct}
-            if plain(name) == "type"
-            else None
-        )
-        if said and said <= {"directed", "undirected", "mutual"} and said != {"mutual"}:
-            return replace(choice, kind=index)
     return choice
 
 
@@ -167,7 +97,7 @@ def _as_matrix(names: Sequence[str] | None, rows: Table) -> str | None:
     if len({len(row) for row in rows}) != 1 or len(rows[0]) < 3:
         return None
     width, labels = len(rows[0]), [row[0] for row in rows]
-    if len(rows) < _FEW_ROWS:
+    if len(rows) < FEW_ROWS:
         index = (
             len(rows) == 2 and width > 4 and not names and "".join(map("".join, rows)).isdecimal()
         )
@@ -176,7 +106,7 @@ def _as_matrix(names: Sequence[str] | None, rows: Table) -> str | None:
     labelled = named and width > 3 and len(set(labels)) == len(labels)
     body = [row[labelled:] for row in rows]
     cells = [cell for row in body[:50] for cell in row]
-    if not all(re.fullmatch(_KINDS["fraction"], cell[:50] or "0") for cell in cells):
+    if not all(re.fullmatch(KINDS["fraction"], cell[:50] or "0") for cell in cells):
         return None
     zero = re.compile(r"0*[.,]?0*(?:e\+00)?").fullmatch
     binary = all(zero(cell) or re.fullmatch(r"1(?:\.0*(?:e\+00)?)?", cell) for cell in cells)
@@ -188,7 +118,7 @@ def _as_matrix(names: Sequence[str] | None, rows: Table) -> str | None:
     return None
 
 
-def _lists_in_cells(source: _Column, target: _Column, *, named: bool) -> Iterator[Doubt]:
+def _lists_in_cells(source: Profile, target: Profile, *, named: bool) -> Iterator[Doubt]:
     """Brackets are a list whatever the header says. Under `named` ends, other signs only warn."""
     known = source.distinct | target.distinct
     remedy = "Otherwise write one row for each edge, as explode does in pandas and Spark."
@@ -204,7 +134,7 @@ def _lists_in_cells(source: _Column, target: _Column, *, named: bool) -> Iterato
             log.warning(f"{cause} Each cell is read as one id. {remedy}")
 
 
-def _not_ids(source: _Column, target: _Column) -> Iterator[Doubt]:
+def _not_ids(source: Profile, target: Profile) -> Iterator[Doubt]:
     """Cells that hold several ids, or a part of one."""
     yield from _lists_in_cells(source, target, named=False)
     remedy = "Otherwise give the --separator, and put quotes around ids that hold it."
@@ -212,13 +142,13 @@ def _not_ids(source: _Column, target: _Column) -> Iterator[Doubt]:
         place, words = f"Column {column.index + 1}", [cell.split() for cell in column.cells]
         if column.most(r"\([^)]*|[^(]*\).*|.*\([^)]*"):
             yield Doubt(f"{place} holds half of a bracket, so ids seem to be cut in two.", remedy)
-        spaced = len(words) >= _FEW_ROWS and all(len(parts) > 1 for parts in words)
-        partner = _Column(1, words) if column is source else other
-        if spaced and not source.overlap(target) and _Column(0, words).overlap(partner) >= 0.5:
+        spaced = len(words) >= FEW_ROWS and all(len(parts) > 1 for parts in words)
+        partner = Profile(1, words) if column is source else other
+        if spaced and not source.overlap(target) and Profile(0, words).overlap(partner) >= 0.5:
             yield Doubt(f"{place} seems to hold several fields, with spaces between.", remedy)
 
 
-def _neighbour_lists(rows: Table, source: _Column, target: _Column) -> Iterator[Doubt]:
+def _neighbour_lists(rows: Table, source: Profile, target: Profile) -> Iterator[Doubt]:
     """Further cells that are ids too."""
     lines = [[cell for cell in row if cell] for row in rows]
     if any(len(line) > 3 and line[-1].startswith("{") for line in lines):
@@ -227,14 +157,14 @@ def _neighbour_lists(rows: Table, source: _Column, target: _Column) -> Iterator[
             "Otherwise write the file with another delimiter, and give it as --separator.",
         )
     further = [cell for line in lines for cell in line[2:]]
-    if len(lines) < _FEW_ROWS or not further or len(source.distinct) < len(lines) - 1:
+    if len(lines) < FEW_ROWS or not further or len(source.distinct) < len(lines) - 1:
         return  # an adjacency list names each node once, perhaps below a line of counts
     known = source.distinct | target.distinct
     uneven = len({len(line) for line in lines}) > 1
     if source.kind == "text":
         listed = 2 * sum(cell in known for cell in further) > len(further)
     else:
-        whole = all(cell.isdecimal() and not _EPOCH.fullmatch(cell) for cell in further)
+        whole = all(cell.isdecimal() and not EPOCH.fullmatch(cell) for cell in further)
         apart = 10 * sum(len(set(line)) < len(line) for line in lines) <= len(lines)
         varied = 3 * len(set(further)) > len(lines)
         among = 2 * sum(cell in known for cell in further) > len(further) or (
@@ -245,14 +175,14 @@ def _neighbour_lists(rows: Table, source: _Column, target: _Column) -> Iterator[
             and apart
             and varied
             and among
-            and (uneven or len(lines[0]) > 3 or target.overlap(_Column(2, rows)) > 0.8)
+            and (uneven or len(lines[0]) > 3 or target.overlap(Profile(2, rows)) > 0.8)
         )
     if listed:
         yield Doubt("The further fields are ids too, as in an adjacency list.", _ADJACENCY)
 
 
 def _by_name(
-    names: Sequence[str], source: _Column, target: _Column, request: Request
+    names: Sequence[str], source: Profile, target: Profile, request: Request
 ) -> Iterator[Doubt]:
     keys = sorted(plain(names[column.index]) for column in (source, target))
     kinds = [any(map(pattern.fullmatch, keys)) for pattern in (_PEOPLE, _THINGS)]
@@ -269,13 +199,13 @@ def _by_name(
         )
 
 
-def _interleave(one: _Column, other: _Column) -> bool:
+def _interleave(one: Profile, other: Profile) -> bool:
     """Whether the two columns' ranges of numbers meet."""
     ranges = [sorted((len(cell), cell) for cell in column.distinct) for column in (one, other)]
     return max(found[0] for found in ranges) <= min(found[-1] for found in ranges)
 
 
-def _better_columns(source: _Column, target: _Column, others: list[_Column]) -> Iterator[Doubt]:
+def _better_columns(source: Profile, target: Profile, others: list[Profile]) -> Iterator[Doubt]:
     """An end that is something else, while another column would do."""
     pairs = list(zip(source.cells, target.cells, strict=False))
     for odd, kept in ((source, target), (target, source)):
@@ -283,12 +213,12 @@ def _better_columns(source: _Column, target: _Column, others: list[_Column]) -> 
             yield Doubt(
                 f"Column {odd.index + 1} holds times, not ids.", "Otherwise name the right columns."
             )
-    if len(pairs) < _FEW_ROWS:
+    if len(pairs) < FEW_ROWS:
         return
     for one, other in itertools.combinations(others, 2):
         # The ends are an index and a time, or a start and an end, and two other columns agree.
         spans = source.kind == target.kind != "text" and all(a <= b for a, b in _by_size(pairs))
-        indexed = source.is_counter and (target.kind == "fraction" or target.most(_EPOCH))
+        indexed = source.is_counter and (target.kind == "fraction" or target.most(EPOCH))
         if indexed or (spans and other.index < source.index and one.overlap(other) >= 0.5):
             cause = (
                 f"Columns {source.index + 1} and {target.index + 1} seem to hold times or an index."
@@ -309,7 +239,7 @@ def _better_columns(source: _Column, target: _Column, others: list[_Column]) -> 
                 yield Doubt(f"{place} may only count the rows, as an index does.", other_way)
         if not rival or len(rival.distinct) == 1:
             continue
-        clock = odd.most(_EPOCH) and not kept.most(_EPOCH) and kept.overlap(rival) >= 0.25
+        clock = odd.most(EPOCH) and not kept.most(EPOCH) and kept.overlap(rival) >= 0.25
         rising = (
             odd is source and odd.rises and kept.likeness(rival) >= max(0.5, 3 * kept.likeness(odd))
         )

@@ -14,7 +14,7 @@ from pyspark.sql import SparkSession
 from icm_spark.errors import InputError
 from icm_spark.execution.arrow import to_frame
 from icm_spark.sources.columns import Choice, ReadOptions, Request, choose, plain
-from icm_spark.sources.evidence import accept, with_direction
+from icm_spark.sources.evidence import accept
 from icm_spark.sources.frames import Rows, from_frame, no_rows
 from icm_spark.sources.text.sniff import mentions
 
@@ -82,9 +82,7 @@ def from_columns(
         raise InputError("The columns differ in length. Give one value for each row in each.")
     sample = _sample(names, columns, request)
     if names:
-        choice = with_direction(
-            choose(names, len(columns), request, sample), names, sample, request
-        )
+        choice = choose(names, len(columns), request, sample)
     else:
         choice = accept(None, len(columns), sample, request)
     labels = names or [f"c{index + 1}" for index in range(len(columns))]
