@@ -15,6 +15,7 @@ from icm_spark.campaign import defaults
 from icm_spark.campaign.campaign import Campaign
 from icm_spark.campaign.choice import Choice, choose, held_out_in, work_of
 from icm_spark.campaign.details import Details
+from icm_spark.campaign.floor import choose_with_floor
 from icm_spark.campaign.inspection import first_look
 from icm_spark.errors import InputError
 from icm_spark.execution.progress.notebook import live
@@ -49,16 +50,21 @@ def select_seeds(network: Network, k: int | None = None, **options: Any) -> Sele
     estimating = ["estimate"] if chosen.eval_samples != 0 or chosen.target_coverage else []
     estimating += ["sets"] if chosen.certify or chosen.min_ratio else []
     campaign = Campaign(prepared, chosen, *work_of(algorithm), *estimating)
-    choice = choose(campaign, chosen)
+    if chosen.min_group_share is None:
+        choice, floor = choose(campaign, chosen), None
+        details = Details(campaign, choice.ids, choice.measured) if choice.measured else None
+    else:
+        choice, details, floor = choose_with_floor(campaign, chosen)
     body: dict[str, Any] = {
         "seeds": _seed_rows(campaign, choice),
         **_score(choice, chosen.informed_weight),
         "certificate": _told(choice.certificate),
         "timeline": [],
         "groups": None,
+        "floor": floor,
     }
-    if choice.measured:
-        _add_details(body, Details(campaign, choice.ids, choice.measured), chosen)
+    if details:
+        _add_details(body, details, chosen)
     _add_columns(campaign, body["seeds"], choice.ids, chosen.show_columns)
     campaign.record.settled["samples"] = choice.samples
     summary = campaign.record.summary("select", body, choice.measured and choice.measured.method)
@@ -92,7 +98,7 @@ def evaluate(network: Network, seeds: Any, **options: Any) -> Evaluation:
             held_out = held_out_in(campaign, measured, chosen.informed_weight)
             certificate = _told(certify(problem, ceiling, numbers, held_out).certificate)
     nodes = enumerate(campaign.network.outward(ids), 1)
-    body = {
+    body: dict[str, Any] = {
         "seeds": [{"rank": rank, "node": node, "gain": None} for rank, node in nodes],
         "estimate": asdict(measured.curve[-1].estimate(chosen.informed_weight)),
         "certificate": certificate,

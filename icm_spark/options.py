@@ -88,6 +88,15 @@ def _acceptance(value: Any) -> Any:
     return float(value)
 
 
+def _floor(value: Any) -> Any:
+    if value in (None, "max"):
+        return value
+    with contextlib.suppress(TypeError, ValueError):
+        if 0 < float(value) <= 1 and not isinstance(value, bool):
+            return float(value)
+    raise ValueError("should be max, or a share above 0 and at most 1, such as 0.5")
+
+
 def _encoding(value: Any) -> Any:
     try:
         codecs.lookup(value or "utf-8")
@@ -449,7 +458,7 @@ class PlanOptions(ChoiceOptions, WeightOptions):
         "",
         None,
         "How to choose. By default celf up to 500,000 edges or with --samples, else ris. With "
-        "--deadline, ris.",
+        "--deadline or --min-group-share, ris.",
     )
     costs: Input = _campaign(
         "FILE", None, "Rows of (node, cost); a node without a cost is not a seed."
@@ -464,7 +473,26 @@ class SelectOptions(PlanOptions, ProofOptions, ExplainOptions):
     target_coverage: float | None = _campaign(
         "W", None, "In place of k: stop when W reaches this.", gt=0
     )
+    min_group_share: Annotated[float | str | None, BeforeValidator(_floor)] = _campaign(
+        "SHARE|max",
+        None,
+        "Reach this share of every group, or exit with 3. max finds the highest such floor.",
+    )
     checkpoint: Location = _output("DIR", None, "A folder to save picks in, and to resume from.")
+
+    @checked(mode="after")
+    def _can_have_floor(self) -> "SelectOptions":
+        if self.min_group_share is None:
+            return self
+        if not self.has("groups"):
+            raise ValueError("--min-group-share needs --groups, or --people with --group-column.")
+        if self.algorithm not in (None, "ris"):
+            raise ValueError(
+                f"{self.algorithm} cannot honour --min-group-share. Use ris, the default with it."
+            )
+        if refused := self._set("target_coverage", "min_ratio", "checkpoint"):
+            raise ValueError(f"--min-group-share does not go with {refused[0]}. Drop one.")
+        return self
 
     @checked(mode="after")
     def _agree(self) -> "SelectOptions":
@@ -478,7 +506,8 @@ class SelectOptions(PlanOptions, ProofOptions, ExplainOptions):
         if self.eval_samples == 0 and (self.explain or self.has("groups")):
             needy = "--explain" if self.explain else "--groups"
             raise ValueError(f"{needy} needs --eval-samples of at least 1.")
-        self._suit(self.algorithm or ("celf" if self.deadline is None else "ris"))
+        needs_ris = self._set("deadline", "min_group_share")
+        self._suit(self.algorithm or ("ris" if needs_ris else "celf"))
         return self
 
 

@@ -198,6 +198,11 @@ class Selection(_SeedSet):
         """What each seed added to W on the samples that chose it, or a heuristic's own score."""
         return [row["gain"] for row in self._rows()]
 
+    @property
+    def floor(self) -> dict[str, Any] | None:
+        """Under `min_group_share`, the summary's `floor`: its `met` says whether it was reached."""
+        return self.summary()["floor"]
+
 
 class Evaluation(_SeedSet):
     """The `estimate` of a seed set. Its fields are repeated here."""

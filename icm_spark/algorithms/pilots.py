@@ -53,6 +53,7 @@ class Plan:
     """The W of the given seeds, as a pilot saw it."""
     work: float = UNKNOWN_WORK
     """For each set."""
+    rooted: bool = False
 
     def request(self, given: Sequence[int]) -> Request:
         stops = [*given, *(pick.node for pick in self.sentinels)]
@@ -61,6 +62,7 @@ class Plan:
             self.pool,
             () if self.pool is None else self.reference,
             self.limit,
+            rooted=self.rooted,
             work=self.work,
         )
 

@@ -44,7 +44,7 @@ def ris(problem: Problem, goal: Goal) -> Outcome:
     if problem.samples:
         selection = SelectionSets(problem, Plan(problem.samples))
         return Outcome(goal.pick(selection.gains, str(problem.samples), []), problem.samples, None)
-    selection = SelectionSets(problem, plan_for(problem, _greedy(problem, goal.take)))
+    selection = SelectionSets(problem, plan_for(problem, greedy_of(problem, goal.take)))
     picks = goal.pick(selection.gains, _stage_of(selection.plan), selection.sentinels())
     ceiling = ceiling_on(selection, [pick.node for pick in picks])
     return Outcome(picks, selection.plan.size, ceiling)
@@ -52,7 +52,7 @@ def ris(problem: Problem, goal: Goal) -> Outcome:
 
 def ceiling_for(problem: Problem, k: int) -> Ceiling:
     """A ceiling for any k seeds, however poor those in hand: greedy finds good ones first."""
-    choose = _greedy(problem, lambda picks: list(itertools.islice(picks, k)))
+    choose = greedy_of(problem, lambda picks: list(itertools.islice(picks, k)))
     selection = SelectionSets(problem, plan_for(problem, choose, problem.samples))
     picks = choose(selection.gains(), selection.sentinels())
     return ceiling_on(selection, [pick.node for pick in picks])
@@ -83,7 +83,9 @@ def ceiling_on(selection: SelectionSets, seeds: Sequence[int]) -> Ceiling:
     return Ceiling(sets.size, most_met(selection, seeds), seeds, met, sets.unit * sets.size)
 
 
-def _greedy(problem: Problem, take: Take) -> Choose:
+def greedy_of(problem: Problem, take: Take) -> Choose:
+    """Greedy under the problem's rules, for as long as `take` goes on."""
+
     def choose(gains: Gains, sentinels: Sequence[Pick]) -> list[Pick]:
         return take(itertools.chain(sentinels, lazy_greedy(gains, problem.rules, sentinels)))
 

@@ -40,6 +40,7 @@ class SelectionSets:
         found = self.scan.members
         if found is None:
             room = self.scan.counts[mask_of(self.request.pool, self.sets.nodes)].sum() + 1
+            room += 2 * self.sets.size * self.plan.rooted
             found = self.sets.scan(self.request._replace(counted=False), int(room)).members
         assert found is not None
         return found

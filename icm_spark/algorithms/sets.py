@@ -35,6 +35,8 @@ class Request(NamedTuple):
     """Whether each node's count is wanted."""
     declined: bool = False
     """Count a node also in the sets in which it would decline to be a seed."""
+    rooted: bool = False
+    """List every set with its root, as `reverse.sample_sets` describes."""
     work: float = UNKNOWN_WORK
     """What a set is expected to take. It only decides into how many tasks the scan is cut."""
 

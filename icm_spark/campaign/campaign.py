@@ -59,12 +59,20 @@ class Campaign:
         memory = options.worker_memory or cluster.worker_bytes(self.network.spark, shared)
         return replace(sampler, worker_memory=memory, worker_cache=options.worker_cache)
 
-    def on_sets(self, rules: Rules, informed_weight: float, samples: int | None) -> Problem:
-        """This call, as `ris` and the certificate see it."""
+    def on_sets(
+        self,
+        rules: Rules,
+        informed_weight: float,
+        samples: int | None,
+        sampler: Sampler | None = None,
+        stream: str = "",
+    ) -> Problem:
+        """This call, as `ris` and the certificate see it. Each `stream` has its own sets."""
         options = self.options
 
         def draw(purpose: str, size: int) -> ReverseSets:
-            return ReverseSets(self.sampler, purpose, size, informed_weight, options.ris_memory)
+            asked = stream + purpose, size, informed_weight, options.ris_memory
+            return ReverseSets(sampler or self.sampler, *asked)
 
         given, wanted = self.terms.given_positions, getattr(options, "min_ratio", None)
         return Problem(draw, given, rules, samples, options.epsilon, options.delta, wanted)

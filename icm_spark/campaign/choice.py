@@ -34,6 +34,8 @@ class Choice:
     certificate: Certificate | None = None
     measured: Measured | None = None
     """The cascade with 0, 1, 2... of the seeds."""
+    goal: Goal | None = None
+    """None for a heuristic."""
 
 
 def work_of(algorithm: str) -> list[str]:
@@ -60,7 +62,7 @@ def choose(campaign: Campaign, options: SelectOptions, *, alone: bool = True) ->
     usual = options.algorithm == "ris" or (goal and options.eval_samples != 0)
     if alone and (usual or options.certify or options.min_ratio):
         with campaign.record.phase("certify"):
-            _certify(campaign, options, goal, choice)
+            certify_choice(campaign, options, choice)
     measure()
     return choice
 
@@ -77,7 +79,9 @@ def held_out_in(campaign: Campaign, measured: Measured | None, weight: float) ->
     return HeldOut(size, active + heads(key, informed, weight))
 
 
-def _certify(campaign: Campaign, options: SelectOptions, goal: Goal | None, choice: Choice) -> None:
+def certify_choice(campaign: Campaign, options: SelectOptions, choice: Choice) -> None:
+    """Give the choice its certificate, and under --min-ratio perhaps better seeds."""
+    goal = choice.goal
     seeds, weight = campaign.network.positions(choice.ids), options.informed_weight
     rules = goal.rules if goal else Rules(campaign.terms.eligible())
     problem = campaign.on_sets(
@@ -93,7 +97,7 @@ def _certify(campaign: Campaign, options: SelectOptions, goal: Goal | None, choi
     if goal and swapped is not None:
         new = {pick.node for pick in swapped}.difference(seeds)
         log.info("Swapped %s to come nearer the optimum", count(len(new), "seed"))
-        better = _choice_of(goal, swapped)
+        better = choice_of(goal, swapped)
         choice.ids, choice.gains, choice.costs = better.ids, better.gains, better.costs
         choice.measured = better.measured
 
@@ -125,7 +129,7 @@ def _sampled(campaign: Campaign, options: SelectOptions, goal: Goal) -> Choice:
     weight, given = options.informed_weight, campaign.terms.given_positions
     if options.algorithm == "ris":
         picks, size, ceiling = ris(campaign.on_sets(goal.rules, weight, options.samples), goal)
-        return _choice_of(goal, picks, samples=size, ceiling=ceiling)
+        return choice_of(goal, picks, samples=size, ceiling=ceiling)
     samples = options.samples or DEFAULT_SAMPLES
     live = LiveArcSamples(campaign.sampler, samples, weight)
 
@@ -134,15 +138,16 @@ def _sampled(campaign: Campaign, options: SelectOptions, goal: Goal) -> Choice:
             return GreedyGains(live, weight, given)
         return CelfGains(live, weight, given, options.k)
 
-    return _choice_of(goal, goal.pick(gains, str(samples)), samples=samples)
+    return choice_of(goal, goal.pick(gains, str(samples)), samples=samples)
 
 
-def _choice_of(goal: Goal, picks: list[Pick], **known: Any) -> Choice:
+def choice_of(goal: Goal, picks: list[Pick], **known: Any) -> Choice:
     costs = goal.rules.costs
     return Choice(
         ids=goal.named(picks),
         gains=[float(f"{pick.gain:.15g}") for pick in picks],
         costs=None if costs is None else costs[[pick.node for pick in picks]].tolist(),
         measured=goal.measured,
+        goal=goal,
         **known,
     )

@@ -14,7 +14,7 @@ def algorithm_for(network: Prepared, options: PlanOptions) -> str:
     """--samples counts other things for `ris`, and a checkpoint belongs to its algorithm."""
     if options.algorithm:
         return options.algorithm
-    if options.deadline is not None:
+    if options.deadline is not None or getattr(options, "min_group_share", None) is not None:
         return "ris"
     if network.edge_count <= LARGE or options.samples:
         return "celf"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from icm_spark import limits
 from icm_spark.algorithms.estimation import FORWARD, Measured
 from icm_spark.campaign.campaign import Campaign
 from icm_spark.campaign.defaults import LARGE
-from icm_spark.campaign.samplers import sampler_of
+from icm_spark.campaign.groups import Groups
 from icm_spark.estimates import Moments
 from icm_spark.kernels.bits import LANES
 from icm_spark.sampling.cascades import Breakdown
@@ -72,17 +73,28 @@ class Details:
 
     def groups(self) -> Rows | None:
         """Shares of each group's members, whatever their values. The least reached come first."""
-        campaign, listed = self._campaign, self._campaign.terms.listed("groups")
-        if listed is None:
+        if not (groups := self._groups):
             return None
-        network, sampler, samples = campaign.network, campaign.sampler, self._last.samples
-        group_of = np.full(network.node_count, -1, np.int32)
-        group_of[listed.positions] = listed.numbers
-        sizes, work = np.bincount(listed.numbers), self._measured.work
+        theirs = groups.group_of[[*self._seeds[0], *self._seeds[1]]]
+        seeds = np.bincount(theirs[theirs >= 0], minlength=len(groups.sizes)).tolist()
+        rows = map(_group_row, groups.names, groups.sizes.tolist(), seeds, self.by_group)
+        return sorted(
+            rows, key=lambda row: (row["reached_share"], row["active_share"], row["group"])
+        )
+
+    @cached_property
+    def _groups(self) -> Groups | None:
+        listed = self._campaign.terms.listed("groups")
+        return Groups(self._campaign, listed) if listed else None
+
+    @cached_property
+    def by_group(self) -> list[Moments]:
+        """The cascade among each group's members."""
+        campaign, groups, work = self._campaign, self._groups, self._measured.work
+        assert groups
+        sampler, samples, sizes = campaign.sampler, self._last.samples, groups.sizes.tolist()
         if self._kind == "reverse":  # every group gets as many roots, however small it is
-            worth = np.append(np.maximum(limits.MAX_TOTAL_WORTH // sizes, 1), 0)[group_of]
-            even = campaign.terms.conditions._replace(worth=worth)
-            sampler = sampler_of(network, campaign.runner, even)
+            sampler = groups.sampler(groups.worth())
             samples = int(np.clip(_SETS_FOR_A_GROUP * len(sizes), *_GROUP_SETS))
             samples = min(samples, max(int(self._work_cap / (work or 1)), 256 * len(sizes)))
         elif work:
@@ -90,17 +102,11 @@ class Details:
         with campaign.record.phase("groups"):
             # With node values the spans may be 0 although the cascade is random.
             valued = work is not None and len(campaign.terms.conditions.worth) > 0
-            found = self._breakdown(sampler, samples).groups(
-                network.storage.share(group_of),
-                sizes.tolist(),
+            return self._breakdown(sampler, samples).groups(
+                campaign.network.storage.share(groups.group_of),
+                sizes,
                 random=any(self._last.spans) or valued,
             )
-        theirs = group_of[[*self._seeds[0], *self._seeds[1]]]
-        seeds = np.bincount(theirs[theirs >= 0], minlength=len(sizes)).tolist()
-        rows = map(_group_row, listed.names, sizes.tolist(), seeds, found)
-        return sorted(
-            rows, key=lambda row: (row["reached_share"], row["active_share"], row["group"])
-        )
 
 
 def _group_row(name: str, size: int, seeds: int, moments: Moments) -> dict[str, Any]:

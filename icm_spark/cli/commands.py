@@ -73,7 +73,8 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
         print(json.dumps(summary, indent=2))
     else:
         tables.show(summary)
-    return 3 if (summary.get("certificate") or {}).get("shortfall") else 0
+    ratio, floor = summary.get("certificate") or {}, summary.get("floor") or {}
+    return 3 if ratio.get("shortfall") or floor.get("short") else 0
 
 
 def _work(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str, Any]:
@@ -91,7 +92,9 @@ def _get_ready() -> None:
 def _parts(command: str, values: dict[str, Any], light: bool) -> list[str]:
     """The work that the workers will most likely do."""
     small = light and not values.get("network")
-    algorithm = values.get("algorithm") or ("celf" if small else "ris")
+    algorithm = values.get("algorithm") or (
+        "celf" if small and not values.get("min_group_share") else "ris"
+    )
     choosing = command in ("select", "compare") and algorithm in o.SAMPLED
     measuring = command in ("select", "evaluate", "compare") and values.get("eval_samples") not in (
         0,

@@ -11,7 +11,7 @@ from rich.text import Text
 
 from icm_spark.cli.console import printable
 from icm_spark.errors import count
-from icm_spark.report import facts, first_look, forecasts
+from icm_spark.report import facts, first_look, floors, forecasts
 
 _GROUPS_SHOWN = 10
 
@@ -43,6 +43,9 @@ def show(summary: dict[str, Any]) -> None:
             _seeds(console, summary)
         _groups(console, summary)
         _estimate(console, summary)
+        if summary.get("floor"):
+            _table(console, list(floors.COLUMNS), floors.rows(summary))
+            console.print(printable(floors.verdict(summary)))
     if terms := facts.conditions(summary):
         console.print(terms)
     if basis := forecasts.basis(summary):

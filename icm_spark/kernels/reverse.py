@@ -53,6 +53,7 @@ def sample_sets(
     limit: int,
     keep_cut: bool,
     declined: bool,
+    rooted: bool,
     reference: Array,
     tally: Array,
     counts: Array,
@@ -66,6 +67,9 @@ def sample_sets(
     counts[0, v] counts the kept sets that hold v, except for the crowded ones, which count in
     counts[1, v]. The nodes that `reference` marks must be in the pool. A node that would
     decline to be a seed is left out of a set, except from the counts if `declined`.
+
+    If `rooted`, every set is listed, with its root in front. The only member of a stopped set is
+    then the number of nodes, which names no node.
     """
     role, sets, queue = growth.role, growth.sets, growth.queue
     used = 0
@@ -76,6 +80,11 @@ def sample_sets(
                 size, before, mark, work = sets[s, SIZE], used, mark_of(s), sets[s, WORK]
                 kept = not sets[s, MET] and (keep_cut or sets[s, HEAD] == size)
                 hits = 0
+                if rooted and 0 <= used < len(members) - 1:
+                    members[used], members[used + 1] = sets[s, ROOT], len(role)
+                    used += 1 if kept else 2
+                elif rooted:
+                    used = -1
                 for index in range(size):
                     node = np.uint32(queue[s, index])
                     role[node] ^= mark

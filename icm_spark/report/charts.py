@@ -94,6 +94,8 @@ def _panels(summary: Summary) -> list[Callable[[Axes], None]]:
     if summary.get("command") == "inspect":
         return [partial(_degrees, degrees=summary["degrees"])]
     panels: list[Callable[[Axes], None]] = []
+    if summary.get("floor"):
+        panels.append(partial(_floor, floor=summary["floor"]))
     gains = [seed["gain"] for seed in summary.get("seeds", []) if seed.get("gain") is not None]
     if curve := summary.get("curve"):
         ceiling = (summary.get("certificate") or {}).get("ceiling")
@@ -158,6 +160,25 @@ def _degrees(axes: Axes, degrees: Summary) -> None:
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     axes.minorticks_off()
     axes.legend()
+
+
+def _floor(axes: Axes, floor: Summary) -> None:
+    groups = sorted(floor["groups"], key=lambda group: group["plain_share"])
+    plain, lifted = (np.array([group[key] for group in groups]) for key in ("plain_share", "share"))
+    at, few = np.arange(1, len(groups) + 1), len(groups) <= 12
+    size = 36 if few else 12 if len(groups) <= _MOST_BARS else 2
+    axes.vlines(at, plain, lifted, color="#d5dbe1", lw=1, zorder=1)
+    axes.scatter(at, plain, size, INFORMED, linewidths=0, label="Plain")
+    axes.scatter(at, lifted, size, ACTIVE, linewidths=0, label="With the floor")
+    level = floor["worst_share"] if floor["asked"] == "max" else floor["asked"]
+    axes.axhline(level, color=_COLORS[1], ls="--", lw=1.2, label="Floor")
+    _frame(axes, "Each group's share", "Groups, by their plain share", len(groups))
+    if few:
+        names = [re.sub(r"[^ -~]", "?", group["group"])[:12] for group in groups]
+        axes.set_xticks(at, names, rotation=30, ha="right")
+    axes.set_ylim(0, 1.18 * max(plain.max(), lifted.max(), level) or 1)
+    axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%" if share < 1.001 else "")
+    axes.legend(loc="upper left", ncols=3, columnspacing=1.0, handlelength=1.4)
 
 
 def _timeline(axes: Axes, steps: Sequence[Summary]) -> None:

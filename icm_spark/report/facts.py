@@ -97,13 +97,17 @@ def verdict(summary: Summary) -> str:
     if any(options.get(name) for name in ("candidates", "candidates_where", "exclude")):
         rivals += " among those allowed"
     text = f"These seeds reach at least {share(proof)} of the best possible coverage"
+    if summary.get("floor"):
+        text += " without a floor"
     text += f", with {100 * proof['confidence']:g}% confidence."
     if k and proof.get("ceiling") is not None:
         # By chance an estimate may pass a close ceiling. A higher one is still true.
         most = max(proof["ceiling"], (summary.get("estimate") or {}).get("coverage", 0))
         digit = 0.1 if most >= 10 else 0.01 if most >= 0.1 else most / 100 or 1
         text += f" {rivals} could reach more than {number(math.ceil(most / digit - 1e-6) * digit)}."
-    if proof.get("cause"):
+    if summary.get("floor") and proof.get("cause") == "seeds":
+        text += " Most of the gap is the price of the floor."
+    elif proof.get("cause"):
         text += f" {_CAUSES[proof['cause']]}"
     if proof.get("shortfall"):
         text += f" That is short of --min-ratio {options.get('min_ratio')}: {proof['shortfall']}."

@@ -8,7 +8,7 @@ from markupsafe import Markup
 
 from icm_spark.errors import count, flag
 from icm_spark.execution.redact import redact_all
-from icm_spark.report import charts, facts, first_look, forecasts
+from icm_spark.report import charts, facts, first_look, floors, forecasts
 from icm_spark.report.facts import Summary
 
 _NOTEBOOK_ROWS = 50
@@ -79,6 +79,8 @@ def _environment() -> Environment:
         basis=forecasts.basis,
         check_verdict=forecasts.verdict,
         check_rows=forecasts.rows,
+        floor_verdict=floors.verdict,
+        floor_rows=floors.rows,
         share=facts.share,
         verdict=facts.verdict,
         conditions=facts.conditions,

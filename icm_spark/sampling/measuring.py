@@ -105,6 +105,18 @@ def groups_forward(
     return Reply(total)
 
 
+def groups_possible(sampling: Sampling, is_seed: Loader, group_of: Loader, groups: int) -> Reply:
+    """How many members of each group some cascade could (activate, cover), as [group, plane]."""
+    blocks.drop(sampling.scratch)
+    graph: Forward = sampling.load()
+    search, members = cascade.new_search(graph), np.zeros((groups, 2, LANES), np.int64)
+    seeds = np.flatnonzero(is_seed.load()).astype(np.int32)
+    found = cascade.explore(graph, cascade.extreme_block(graph), search, seeds)
+    for plane, masks in enumerate((search.reached, search.seen)):
+        cascade.count_members(group_of.load(), masks, found[plane], plane, members)
+    return Reply(members[:, :, 1].copy())
+
+
 def credit_forward(sampling: Sampling, given: Array, seeds: Array, numbers: range) -> Reply:
     """Two rows for each seed: the worth that it reaches, and the worth that no other seed does."""
     total = np.zeros((2 * len(seeds), 5, 5), np.int64)

@@ -38,7 +38,7 @@ def day_of(run: Any, params: Any) -> str:
 
 
 class IcmSparkOperator(SparkSubmitOperator):
-    """Does not retry after exit status 2 (wrong input) or 3 (--min-ratio is out of reach)."""
+    """Does not retry after exit status 2 (wrong input) or 3 (a ratio or floor is out of reach)."""
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)

@@ -6,6 +6,10 @@ import statistics
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
 from bench.graphs import friendships, power_law
 from bench.process import Finished, PastCap, run_python
 from bench.scale_rows import FIFTY_MILLION, described, select
@@ -126,5 +130,32 @@ def _cell(edges: Path, weights: str, model: str, lam: int, k: int) -> Finished |
         return None
 
 
-ROWS = {"giants": giants, "friendships-5m": friendships_small, "friendships-50m": friendships_large}
+def floors(setting: Setting) -> Iterator[Line]:
+    """--min-group-share max with 100 groups at 5 million edges, beside the plain command"""
+    setting.fill_caches()
+    for name, generate in (("friendships", friendships), ("power law", power_law)):
+        edges, groups = generate(setting.scratch, FIVE_MILLION), setting.scratch / "groups.parquet"
+        ids = np.unique(np.concatenate([c.to_numpy() for c in pq.read_table(edges).columns[:2]]))
+        # Runs of ids, of very unequal lengths.
+        group = (100 * np.linspace(0, 1, len(ids), endpoint=False) ** 2).astype(int)
+        pq.write_table(pa.table({"node": ids, "group": group}), groups)
+        plain = select("--edges", edges)
+        run = select("--edges", edges, "--groups", groups, "--min-group-share=max")
+        floor, times = run.output["floor"], run.seconds / plain.seconds
+        yield Line(
+            f"`--min-group-share max`, 100 groups, {name}, 5M rows",
+            f"{run}; worst share {floor['worst_share']:.3f}, ceiling {floor['ceiling']:.3f}",
+            f"plain: {plain}; worst share {floor['plain']['worst_share']:.3f}",
+            f"{times:.2f}× the time",
+            "3×",
+            times <= 3,
+        )
+
+
+ROWS = {
+    "giants": giants,
+    "friendships-5m": friendships_small,
+    "friendships-50m": friendships_large,
+    "floors": floors,
+}
 OPT_IN = {"grid": grid}

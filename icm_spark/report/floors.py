@@ -1,0 +1,55 @@
+"""What the terminal and the report say of a floor for the groups."""
+
+import math
+
+from icm_spark.errors import count
+from icm_spark.report.facts import Summary, number
+
+COLUMNS = "chosen", "W", "worst share"
+_NAMED = 10
+
+
+def rows(summary: Summary) -> list[list[str]]:
+    """The choice with the floor beside the plain one."""
+    floor = summary["floor"]
+    plain = floor["plain"]
+    choices = (
+        ("with the floor", summary["estimate"], floor["worst_share"]),
+        ("plain", plain["estimate"], plain["worst_share"]),
+    )
+    return [
+        [name, f"{number(found['coverage'])} ± {number(found['stderr'])}", f"{worst:.1%}"]
+        for name, found, worst in choices
+    ]
+
+
+def verdict(summary: Summary) -> str:
+    """Whether the floor is met, its price, and how high a floor could be."""
+    floor = summary["floor"]
+    asked, worst, short = floor["asked"], floor["groups"][0], floor["short"]
+    least = f"{worst['share']:.1%} ± {worst['stderr']:.1%}"
+    if asked == "max":
+        said = [f"The highest floor found is {least}."]
+    elif short:
+        names = ", ".join(short[:_NAMED]) + ", ..." * (len(short) > _NAMED)
+        said = [
+            f"The floor of {100 * asked:g}% is not met in {count(len(short), 'group')}: {names}."
+        ]
+    else:
+        said = [f"The floor of {100 * asked:g}% is met: the worst share is {least}."]
+    if asked != "max" and abs(worst["share"] - asked) < 2 * worst["stderr"]:
+        said.append("That is within two standard errors of the floor, so it could go either way.")
+    plain = floor["plain"]["estimate"]["coverage"]
+    if (lost := plain - summary["estimate"]["coverage"]) > 0:
+        said.append(f"These seeds give up {lost / plain:.1%} of the plain choice's coverage.")
+    # By chance an estimate may pass a close ceiling. A higher one is still true.
+    ceiling = math.ceil(max(floor["ceiling"], worst["share"]) * 1000 - 1e-6) / 10
+    said.append(
+        f"No allowed seeds could give every group more than {ceiling}%, with "
+        f"{100 * floor['confidence']:g}% confidence."
+    )
+    if short and floor["ceiling"] < asked:
+        said.append("So ask for less, or allow more seeds.")
+    elif short:
+        said.append("So other seeds might meet it: allow a few more, or lower --epsilon.")
+    return " ".join(said)

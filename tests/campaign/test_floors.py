@@ -1,0 +1,111 @@
+"""--min-group-share through Spark, the command and the report."""
+
+import json
+
+import pytest
+from networks import answer, network_of
+
+from icm_spark import InputError, Network, select_seeds
+
+STARS = {0: range(1, 9), 9: range(10, 16), 16: range(17, 20), 20: [21]}
+EDGES = [(hub, leaf) for hub, leaves in STARS.items() for leaf in leaves]
+GROUPS = dict(enumerate(["city"] * 16 + ["<b>town"] * 4 + ["farm"] * 2))
+FEW = {"epsilon": 0.05, "eval_samples": 256}
+
+
+@pytest.fixture(scope="module")
+def network(spark):
+    return network_of(spark, EDGES, weights=0.5)
+
+
+@pytest.mark.compat
+def test_a_floor_is_met_and_its_price_is_shown(network):
+    found = select_seeds(network, 3, groups=GROUPS, min_group_share=0.5, **FEW)
+    assert found.seeds == [0, 16, 20]
+    floor = found.floor
+    assert (floor["met"], floor["short"], floor["worst_share"]) == (True, [], 9 / 16)
+    assert (found.estimate.coverage, floor["plain"]["estimate"]["coverage"]) == (15, 20)
+    assert floor["plain"]["worst_share"] == 0
+    assert floor["ceiling"] >= 9 / 16
+    assert found.certificate.ceiling >= 20
+    assert 0.6 < found.certificate.ratio <= 15 / 20
+    page = found._repr_html_()
+    assert "The floor of 50% is met" in page and "without a floor" in page
+    assert "With the floor" in page and "<b>town" not in page
+    again = select_seeds(network, 3, groups=GROUPS, min_group_share=0.5, partitions=3, **FEW)
+    assert answer(again) == answer(found)
+
+
+def test_plain_seeds_that_meet_the_floor_are_kept(network):
+    found = select_seeds(network, 4, groups=GROUPS, min_group_share=0.5, **FEW)
+    assert found.seeds == [0, 9, 16, 20]
+    assert found.floor["worst_share"] == found.floor["plain"]["worst_share"] == 1
+
+
+def test_values_costs_and_given_seeds_combine_with_it(network):
+    found = select_seeds(
+        network,
+        budget=2,
+        costs=dict.fromkeys(range(22), 1),
+        node_values={node: 10 if 9 <= node < 16 else 1 for node in range(22)},
+        given_seeds=[16],
+        groups=GROUPS,
+        min_group_share=0.4,
+        precision=0.02,
+        epsilon=0.05,
+    )
+    assert found.seeds == [9, 20]
+    assert found.floor["met"]
+
+
+def test_a_floor_out_of_reach_is_written_and_exits_with_3(cli, tmp_path):
+    (tmp_path / "edges.csv").write_text("src,dst\n" + "".join(f"{a},{b}\n" for a, b in EDGES))
+    rows = "".join(f"{node},{group}\n" for node, group in GROUPS.items())
+    (tmp_path / "people.csv").write_text("user_id,place\n" + rows)
+    done = cli(
+        *("select", "--edges", tmp_path / "edges.csv", "-k", 3, "--min-group-share", 0.95),
+        *("--people", tmp_path / "people.csv", "--group-column", "place"),
+        *("--output", tmp_path / "out", "--epsilon", 0.05, "--eval-samples", 64),
+    )
+    assert done.status == 3
+    assert "not met in 1 group: city" in done.out and "ask for less" in done.out
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert [seed["node"] for seed in summary["seeds"]] == [0, 16, 20]
+
+
+@pytest.mark.parametrize(
+    ("terms", "lost"),
+    [
+        ({"candidates": [0, 9, 16]}, "1 group: 'farm'"),
+        ({"acceptance": {20: 0, 21: 0}}, "1 group: 'farm'"),
+        ({"candidates": [0, 9, 16], "deadline": 0, "groups": {1: "leaf", 0: "hub"}}, "'leaf'"),
+    ],
+)
+def test_a_group_out_of_reach_is_named_before_the_work(network, terms, lost):
+    with pytest.raises(InputError, match=f"No allowed seed can reach .*{lost}"):
+        select_seeds(network, 2, min_group_share="max", **{"groups": GROUPS, **terms})
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        ({"algorithm": "celf"}, "celf cannot honour --min-group-share"),
+        ({"algorithm": "degree"}, "degree cannot honour --min-group-share"),
+        ({"groups": None}, "needs --groups"),
+        ({"min_group_share": 50}, "a share above 0 and at most 1"),
+        ({"min_ratio": 0.9}, "does not go with --min-ratio"),
+    ],
+)
+def test_what_cannot_honour_a_floor_is_refused(network, terms, message):
+    with pytest.raises(InputError, match=message):
+        select_seeds(network, 2, **{"groups": GROUPS, "min_group_share": 0.5, **terms})
+
+
+def test_the_departments_of_an_institute(spark, graphs):
+    groups = graphs / "email-Eu-core-department-labels.txt"
+    with Network.from_edges(graphs / "email-Eu-core.txt", spark, weights=0.01) as network:
+        found = select_seeds(network, 10, groups=groups, min_group_share="max")
+    floor = found.floor
+    assert 0.524 <= floor["worst_share"] <= floor["ceiling"]
+    assert floor["plain"]["worst_share"] < 0.3
+    assert found.estimate.coverage > 0.88 * floor["plain"]["estimate"]["coverage"]
