@@ -11,7 +11,6 @@ import pytest
 from icm_spark.execution import jars
 
 os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
-os.environ["ICM_SPARK_NO_CLASS_ARCHIVE"] = "1"
 os.environ["PYSPARK_PYTHON"] = sys.executable
 # Test jobs are tiny, so the optimizing compiler of the JVM costs more than it saves.
 os.environ["SPARK_SUBMIT_OPTS"] = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"

@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shlex
 from pathlib import Path
 
 import pytest
@@ -35,3 +36,18 @@ def test_the_readme_shows_what_the_command_prints(cli, graphs):
     )
     done = cli(*(graphs / word if word.endswith(".txt") else word for word in shown[1].split()))
     assert " ".join(shown[2].split()) in " ".join(done.out.split())
+
+
+def test_the_tutorial_prints_what_it_shows(cli, tmp_path):
+    runpy.run_path(str(ROOT / "scripts" / "tutorial_data.py"))["main"](tmp_path)
+    page = (ROOT / "docs" / "tutorial.md").read_text().replace("\\\n", " ")
+    # The shared JVM has its own working folder, so it needs whole paths.
+    files = re.compile(r"\b(\w+\.(?:csv|html|toml)|learned|plan)\b")
+    job = re.search(r"```toml\n(.*?)```", page, re.S)[1]
+    (tmp_path / "select.toml").write_text(files.sub(rf"{tmp_path}/\1", job))
+    steps = re.findall(r"^\$ icm-spark (.*)\n(.*)", page, re.M)
+    assert len(steps) == 4
+    for line, printed in steps:
+        done = cli(*shlex.split(files.sub(rf"{tmp_path}/\1", line)))
+        assert done.status == 0, done.err
+        assert printed in done.out

@@ -23,6 +23,17 @@ _HORIZON = 6
 """How many picks a batch is meant to settle."""
 _AHEAD = 0.6
 """A pass also looks ahead by one pick, and by this share of the seeds so far."""
+_USUAL_DECAY = 0.9
+"""What a pick leaves of another node's gain, unless the last batch has shown more."""
+_COLLAPSE = 0.1
+"""A decay below this, as after a giant component is covered, makes the guesses worthless."""
+_SOON = 0.8
+"""Nodes that rank within this share of a batch's last pick will be wanted in the next batch."""
+_PASS_MARGIN = 1.3
+"""A pass of bounds must seem to save this many times its own work."""
+_GROWTH, _MOST_GROWTHS = 4, 8
+"""A batch that settles no pick is followed by one so many times larger, at most so often."""
+_LEAST_TRUST = 1e-9  # keeps the guess of an infinite bound a number
 
 
 class Samples(Protocol):
@@ -100,7 +111,7 @@ class CelfGains(GreedyGains):
         if node in self._leaders:
             self._follow(node)
         else:
-            self._leaders, self._decay = [], max(self._decay, 0.9)
+            self._leaders, self._decay = [], max(self._decay, _USUAL_DECAY)
             self._trust *= self._decay
         if self._later and self._later[0].issubset(self._seeds):
             self._lower(self._later[1])
@@ -117,28 +128,34 @@ class CelfGains(GreedyGains):
         self._trust[self._batch] = 1
 
     def refresh(self, rank: Callable[[Array], Array]) -> None:
+        """Run one job: a pass that lowers every bound, or a batch of exact gains."""
         if self._bounded_at < 0:
             return self._bound_all([])
         samples, ranks = self._samples, rank(self.bound)
-        guess = self.bound * np.maximum(self._trust, 1e-9)
+        guess = self.bound * np.maximum(self._trust, _LEAST_TRUST)
         guesses = rank(guess)
+        # The work, in one sample, of finding each node's exact gain, of a pass, and of any job.
         size, share = samples.nodes + samples.edges, self.unit / samples.worth
         work = np.minimum(guess * (share * samples.nodes) + _LEAST_WORK, _MOST_WORK * size + 1)
         a_pass, a_job = _PASS_WORK * size, JOB_WORK / samples.size
+
+        # `last` is the expected rank of the last pick that this batch should settle. That pick is
+        # certain only when every bound above it has been made exact, or lowered by a pass.
         leaders, left = highest(guesses, LEADERS), max(self._enough - len(self._seeds), 1)
-        # Each bound above the gain of the batch's last pick must have been brought below it.
         picks = min(_HORIZON, left, len(leaders))
-        last = guesses[leaders[picks - 1]] * max(self._decay, 0.9) ** (picks - 1)
-        spared = (ranks > 0.8 * last) & (_LOOSENESS * guesses < 0.8 * last)  # by a pass, soon
-        if self._decay < 0.1 or self._tries > 1:  # guesses say little, as after a giant component
+        last = guesses[leaders[picks - 1]] * max(self._decay, _USUAL_DECAY) ** (picks - 1)
+        spared = (ranks > _SOON * last) & (_LOOSENESS * guesses < _SOON * last)
+        if self._decay < _COLLAPSE or self._tries > 1:
             spared = ranks > last
-        if self._bounded_at != len(self._seeds) and work[spared].sum() > 1.3 * (a_pass + a_job):
+        stale = self._bounded_at != len(self._seeds)
+        if stale and work[spared].sum() > _PASS_MARGIN * (a_pass + a_job):
             ahead = 1 + min(int(len(self._seeds) * _AHEAD), left // 2)
             return self._bound_all(highest(guesses, ahead).tolist())
 
-        # After a batch that settled nothing, the next is larger, and looks at other nodes.
+        # A batch takes the highest bounds that cost no more than its job does anyway, and those
+        # above `last` up to the cost of a pass. After a failed batch it takes more, and other ones.
         rivals = highest(np.where(self.exact, -1.0, ranks) if self._tries else ranks, LARGEST_BATCH)
-        spent, room = np.cumsum(work[rivals]), 4 ** min(self._tries, 8)
+        spent, room = np.cumsum(work[rivals]), _GROWTH ** min(self._tries, _MOST_GROWTHS)
         wanted = (spent <= a_job * room) | ((ranks[rivals] >= last) & (spent <= a_pass * room))
         wanted[:room] = True
         self._tries += 1

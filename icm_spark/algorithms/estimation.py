@@ -43,7 +43,7 @@ class Pilot(NamedTuple):
 
 
 class Cascades(Protocol):
-    """Fresh samples of the cascade after each step's seeds."""
+    """Fresh samples of the cascade after each addition's seeds."""
 
     edges: int
     worth: float
@@ -57,7 +57,7 @@ class Cascades(Protocol):
     def pilot(self) -> Pilot: ...
 
     def spans(self) -> list[Spans]:
-        """How far two forward samples can lie apart, after each step."""
+        """How far two forward samples can lie apart, after each addition."""
 
     def largest_gain(self, sets: int) -> Spans: ...
 
@@ -208,9 +208,9 @@ def _measure_reverse(cascades: Cascades, aim: Aim, pilot: Pilot, seen: Estimate)
         if curve and needed[0] <= informed and needed[1] <= informed + active_only:
             break
         # A pilot that met nothing says little, so the number grows in steps.
-        step = 64 * max(informed + active_only, REVERSE[0]) if not seen.coverage else math.inf
-        more_informed = max(_within(min(needed[0] * _MARGIN, step), sizes) - informed, 0)
-        wanted = min(max(needed[1] * _MARGIN, REVERSE[0]), most_active, step)
+        limit = 64 * max(informed + active_only, REVERSE[0]) if not seen.coverage else math.inf
+        more_informed = max(_within(min(needed[0] * _MARGIN, limit), sizes) - informed, 0)
+        wanted = min(max(needed[1] * _MARGIN, REVERSE[0]), most_active, limit)
         more_active = int(wanted) - informed - more_informed - active_only
         more_active = max(more_active, 0) if 0 in aim.weights else 0
         if not more_informed and not more_active:

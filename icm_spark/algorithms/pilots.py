@@ -139,8 +139,8 @@ class _Pilot:
         request, self._scan = _fetch(sets, plan.request(problem.given), problem.rules)
         self._gains = _PilotGains(sets, request, self._scan, early)
         self.picks = choose(self._gains, plan.sentinels)
-        self._steps = self._gains.steps[len(plan.sentinels) : len(self.picks)]
-        self.met = self._scan.stopped + sum(met for _, met, _ in self._steps)
+        self._added = self._gains.added[len(plan.sentinels) : len(self.picks)]
+        self.met = self._scan.stopped + sum(met for _, met, _ in self._added)
         # Under a budget one dear node may beat greedy's picks, which must then not be sentinels.
         single = self._scan.counts[problem.rules.rank(self._scan.counts) >= 0].max(initial=0)
         self._outdone = problem.rules.costs is not None and self._scan.stopped + single > self.met
@@ -187,17 +187,17 @@ class _Pilot:
             return spent * (next_rate or 1 / (cheapest or 1)) / met + error
 
         options, spent, spared = [(loss(0, 0), 0, 0.0)], 0.0, 0.0
-        for taken, (node, sets_met, removed) in enumerate(self._steps, 1):
+        for taken, (node, sets_met, removed) in enumerate(self._added, 1):
             spent += 1 if costs is None else costs[node]
             spared += removed / memberships
             if sets_met >= _EVIDENCE:
                 options.append((loss(spent, spared), taken, spared))
         _, taken, spared = min(options)
-        return [Pick(node, met * self._sets.unit) for node, met, _ in self._steps[:taken]], spared
+        return [Pick(node, met * self._sets.unit) for node, met, _ in self._added[:taken]], spared
 
     def next_plan(self, size: int, sentinels: list[Pick], room: float) -> Plan:
         plan, scan = self._plan, self._scan
-        reference = [node for node, _, _ in self._steps[len(sentinels) :]]
+        reference = [node for node, _, _ in self._added[len(sentinels) :]]
         expected = scan.counts * np.float32(size / plan.size)
         pool = _pool_of(self._problem.rules, scan.uncrowded, expected, room, reference)
         given = plan.stopped_by_given if plan.sentinels else scan.stopped * self._sets.unit
@@ -217,7 +217,7 @@ class _PilotGains:
         self._index, self.memberships = SetIndex(scan.members, counts), len(scan.members)
         self.unit, self.bound = sets.unit, counts.astype(np.float64)
         self.exact = np.ones(sets.nodes, np.bool_)
-        self.steps: list[tuple[int, int, int]] = []
+        self.added: list[tuple[int, int, int]] = []
         """For each added node: itself, the sets that it covered, and their memberships."""
         self._favoured = highest(early, 4096) if early is not None else np.empty(0, np.int32)
         shares = early[self._favoured] / max(early.max(), 1) if early is not None else 0
@@ -227,7 +227,7 @@ class _PilotGains:
     def add(self, node: int) -> None:
         self.bound[self._favoured] = np.rint(self.bound[self._favoured] / self._bonus)
         met = int(self.bound[node])
-        self.steps.append((node, met, self._index.cover(node, self.bound)))
+        self.added.append((node, met, self._index.cover(node, self.bound)))
         self.bound[self._favoured] *= self._bonus
 
     def refresh(self, rank: Callable[[Array], Array]) -> None:

@@ -77,15 +77,21 @@ class Campaign:
         given, wanted = self.terms.given_positions, getattr(options, "min_ratio", None)
         return Problem(draw, given, rules, samples, options.epsilon, options.delta, wanted)
 
-    def measure(self, steps: Sequence[Sequence[Any]]) -> Measured:
-        """The cascade on fresh samples after each step's ids are added to the given seeds."""
-        numbers = iter(self.network.positions([node for step in steps for node in step]))
+    def measure(self, additions: Sequence[Sequence[Any]]) -> Measured:
+        """The cascade on fresh samples after each addition's ids are added to the given seeds."""
+        numbers = iter(
+            self.network.positions([node for addition in additions for node in addition])
+        )
         with self.record.phase("estimate"):
-            return self.measure_numbers([[next(numbers) for _ in step] for step in steps])
+            return self.measure_numbers(
+                [[next(numbers) for _ in addition] for addition in additions]
+            )
 
-    def measure_numbers(self, steps: Sequence[Sequence[int]], unless_skipped: int = 0) -> Measured:
+    def measure_numbers(
+        self, additions: Sequence[Sequence[int]], unless_skipped: int = 0
+    ) -> Measured:
         """The same by node number. `unless_skipped` samples stand in for --eval-samples 0."""
-        cascades = FreshCascades(self.sampler, [self.terms.given_positions, *steps])
+        cascades = FreshCascades(self.sampler, [self.terms.given_positions, *additions])
         if self.eval_samples is None:
             return estimation.measure(cascades, self.aim, forward_fits=self._forward_fits)
         curve = cascades.forward(range(self.eval_samples or unless_skipped))

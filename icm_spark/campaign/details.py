@@ -23,7 +23,7 @@ _TIMELINE_SETS = 4096
 _SETS_FOR_A_GROUP = 10_000
 _GROUP_SETS = 1 << 18, 1 << 22
 
-Rows = list[dict[str, Any]]
+Records = list[dict[str, Any]]
 
 
 class Details:
@@ -35,7 +35,7 @@ class Details:
         self._last = measured.curve[-1]
         self._work_cap = campaign.aim.work_cap(campaign.network.edge_count)
 
-    def timeline(self, informed_weight: float) -> Rows:
+    def timeline(self, informed_weight: float) -> Records:
         """The estimate by each step. A chart needs only a part of the samples."""
         campaign, samples = self._campaign, self._last.samples
         part = self._last.estimate(1).samples // _TIMELINE_PART // LANES * LANES
@@ -51,7 +51,7 @@ class Details:
             steps = self._breakdown(campaign.sampler, samples).timeline(last)
         return [{"step": t, **asdict(by.estimate(informed_weight))} for t, by in enumerate(steps)]
 
-    def credit(self, informed_weight: float) -> Rows:
+    def credit(self, informed_weight: float) -> Records:
         """Each seed's `alone` and `loss`, with their standard errors."""
         samples = self._last.samples if informed_weight else self._last.estimate(0).samples
         if self._kind == "forward" and self._measured.work:  # each seed's cascade is run twice
@@ -71,7 +71,7 @@ class Details:
             sampler, *self._seeds, samples, self._kind, self._last.spans, self._measured.work
         )
 
-    def groups(self) -> Rows | None:
+    def groups(self) -> Records | None:
         """Shares of each group's members, whatever their values. The least reached come first."""
         if not (groups := self._groups):
             return None

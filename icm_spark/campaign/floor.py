@@ -80,7 +80,7 @@ def _check_reach(campaign: Campaign, groups: Groups, options: SelectOptions) -> 
         affordable = costs.positions[costs.numbers <= options.budget]
         allowed &= np.isin(np.arange(len(allowed)), affordable)
     allowed[campaign.terms.given_positions] = True
-    if lost := groups.out_of_reach(allowed, options.informed_weight):
+    if lost := groups.unreachable(allowed, options.informed_weight):
         shown = ", ".join(repr(name[:60]) for name in lost[:10]) + ", ..." * (len(lost) > 10)
         raise InputError(
             f"No allowed seed can reach {count(len(lost), 'group')}: {shown}. So no floor above 0 "

@@ -32,7 +32,7 @@ class Groups:
         conditions = campaign.terms.conditions._replace(worth=worth)
         return sampler_of(campaign.network, campaign.runner, conditions)
 
-    def out_of_reach(self, allowed: Array, informed_weight: float) -> list[str]:
+    def unreachable(self, allowed: Array, informed_weight: float) -> list[str]:
         """The groups that no cascade could reach, even with all the `allowed` nodes as seeds."""
         campaign, groups = self._campaign, len(self.sizes)
         accept = campaign.terms.conditions.accept

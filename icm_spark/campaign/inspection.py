@@ -107,7 +107,7 @@ def _plan(campaign: Campaign, options: PlanOptions) -> dict[str, Any]:
     algorithm = defaults.algorithm_for(network, options)
     works = [*work_of(algorithm), "sets" if campaign.eval_samples is None else "estimate"]
     shared = max(limits.shared_bytes(work, nodes, edges) for work in works)
-    shared += 4 * edges * graph.layout.weighted
+    shared += 4 * edges * graph.sharding.weighted
     blocks = -(-(options.samples or DEFAULT_SAMPLES) // LANES) * ("selection" in works)
     kept = min(blocks * limits.block_bytes(nodes, edges), options.worker_memory or 1 << 30)
     return {
@@ -115,9 +115,9 @@ def _plan(campaign: Campaign, options: PlanOptions) -> dict[str, Any]:
         "driver_bytes": limits.driver_bytes(nodes) + options.ris_memory,
         "executor_bytes": shared,
         "worker_bytes": max(limits.worker_bytes(work, nodes, edges) for work in works),
-        "executor_disk_bytes": shared + 8 * edges * graph.layout.weighted + kept,
+        "executor_disk_bytes": shared + 8 * edges * graph.sharding.weighted + kept,
         "staging_disk_bytes": sum(
-            limits.disk_bytes(graph.counts["rows"], edges, graph.layout.weighted)
+            limits.disk_bytes(graph.counts["rows"], edges, graph.sharding.weighted)
         ),
     }
 

@@ -32,7 +32,7 @@ from icm_spark.outputs.destination import check_report
 
 log = logging.getLogger("icm_spark")
 
-_REHEARSAL = "icm_spark.campaign.rehearsal"
+_PRECOMPILE = "icm_spark.campaign.precompile"
 _LIGHT_BYTES = 16 << 20
 _LIGHT_FILES = 200
 
@@ -48,7 +48,7 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
     if values.get("people") not in (None, *paths_among(values)):
         needs.add("hive")
     needs |= {"hive"} if values.get("output_table") or values.get("log_table") else set()
-    needs |= {"command", "light"} if _is_light(command, values) else {"command"}
+    needs |= {"light"} if _is_light(command, values) else set()
     ours = session.running_session() is None
     embedded = ours and not session.is_submitted() and not values.get("remote")
     embedded = embedded and "SPARK_REMOTE" not in os.environ
@@ -57,7 +57,7 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
     with console.progress(), contextlib.ExitStack() as stack:
         own = plain and sys.platform == "linux" and session.has_own_workers(values.get("master"))
         if own:
-            stack.enter_context(standing_by(_REHEARSAL, _parts(command, values, "light" in needs)))
+            stack.enter_context(standing_by(_PRECOMPILE, _parts(command, values, "light" in needs)))
         try:
             with _spark(values, needs, ours, embedded) as spark:
                 if own:
@@ -86,7 +86,7 @@ def _work(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str
 def _get_ready() -> None:
     with contextlib.suppress(Exception):  # the work itself will meet it, and tell
         importlib.import_module("icm_spark.cli.work")
-        importlib.import_module(_REHEARSAL).rehearse(["driver"])
+        importlib.import_module(_PRECOMPILE).precompile(["driver"])
 
 
 def _parts(command: str, values: dict[str, Any], light: bool) -> list[str]:
@@ -173,11 +173,9 @@ def _spark(
     stopping = ours and "DATABRICKS_RUNTIME_VERSION" not in os.environ
     if stopping:
         session.claim(spark)
-    done = False
     try:
         with stop_on_signals():
             yield spark
-        done = True
     except (InputError, SetupError) as error:
         error.args = (redact(str(error), spark),)
         raise
@@ -188,6 +186,6 @@ def _spark(
     finally:
         with contextlib.suppress(Exception):  # after Ctrl-C the JVM may be gone already
             if embedded:
-                session.stop_embedded(spark, done=done)
+                session.stop_embedded(spark)
             elif stopping:
                 spark.stop()

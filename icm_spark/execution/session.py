@@ -102,8 +102,7 @@ def start_embedded(
 ) -> SparkSession:
     """Start a quiet JVM, and call `meanwhile` on another thread.
 
-    `needs` may hold `delta`, `iceberg`, `s3` and `hive`; `light` if it will handle few rows; and
-    `command` if `stop_embedded` will end it.
+    `needs` may hold `delta`, `iceberg`, `s3` and `hive`, and `light` if it will handle few rows.
     """
     _require_java()
     master = master or "local[*]"
@@ -137,14 +136,6 @@ def start_embedded(
     options = [f"-Dlog4j2.configurationFile={logging.as_uri()}"]
     if "light" in needs and not jvm.names_a_collector() and not has_site_settings():
         options.append(jvm.LIGHT)
-    # An archive fits one class path alone.
-    if (
-        not features
-        and _is_pip_spark()
-        and not has_site_settings()
-        and (classes := jvm.class_archive())
-    ):
-        options.append(classes.options(listing="command" in needs))
     conf["spark.driver.defaultJavaOptions"] = " ".join(options)
     chosen = _configured_keys()
     conf = {key: conf[key] for key in conf.keys() - chosen} | {**settings, "spark.master": master}
@@ -184,14 +175,10 @@ def has_own_workers(master: str | None) -> bool:
     return (master or "local").startswith("local") and python == sys.executable and _is_pip_spark()
 
 
-def stop_embedded(spark: SparkSession, *, done: bool = False) -> None:
-    """Stop the session and its JVM. `done` says that it has run a whole command."""
+def stop_embedded(spark: SparkSession) -> None:
+    """Stop the session and its JVM."""
     from pyspark import SparkContext
 
-    classes = jvm.class_archive()
-    class_path = classes.class_path(spark) if classes and done else None
-    if classes and not class_path:
-        classes.discard_listing()
     _stop_accumulators_aside(spark.sparkContext)
     spark.stop()
     gateway = SparkContext._gateway
@@ -201,9 +188,6 @@ def stop_embedded(spark: SparkSession, *, done: bool = False) -> None:
         gateway.proc.stdin.close()  # the JVM exits when this pipe closes
         with contextlib.suppress(subprocess.TimeoutExpired):
             gateway.proc.wait(10)
-    if classes and class_path:
-        classes.pack(class_path)
-        classes.discard_listing()
 
 
 def _stop_accumulators_aside(context: Any) -> None:

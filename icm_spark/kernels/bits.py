@@ -18,7 +18,8 @@ CERTAIN = 1 << PRECISION
 
 ZERO = np.uint64(0)
 ONE = np.uint64(1)
-STEP = np.uint64(0x9E3779B97F4A7C15)
+INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+"""What a random counter advances by, as in SplitMix64."""
 
 
 def stream_key(random_seed: int, purpose: str) -> int:
@@ -74,7 +75,7 @@ def mix(word: np.uint64) -> np.uint64:
 @kernel
 def subkey(key: np.uint64, counter: int) -> np.uint64:
     """The key of item number `counter` under `key`."""
-    return mix(key ^ mix(np.uint64(counter) * STEP + STEP))
+    return mix(key ^ mix(np.uint64(counter) * INCREMENT + INCREMENT))
 
 
 @kernel
@@ -92,7 +93,7 @@ def below(key: np.uint64, threshold: int) -> np.uint64:
     while undecided and digits:
         # Four digits between tests: the loop's exit is the only branch that is hard to predict.
         for _ in range(4):
-            key += STEP
+            key += INCREMENT
             word = mix(key)
             digit = ZERO - (digits >> np.uint64(63))
             less |= undecided & digit & ~word

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from icm_spark.kernels.bits import CERTAIN, PRECISION, STEP, mix, subkey
+from icm_spark.kernels.bits import CERTAIN, INCREMENT, PRECISION, mix, subkey
 from icm_spark.kernels.graph import Array, Backward
 from icm_spark.kernels.jit import inlined, kernel, lean, prefetch
 
@@ -34,6 +34,7 @@ NO_LIMIT = 1 << 62
 
 _SET_WORK = 6  # starting a set takes about as long as drawing this many arcs
 _WAVE = 64  # arcs drawn before any is followed
+_MANY_LIVE = CERTAIN // 5  # from this probability up, a coin for each arc is cheaper than skipping
 _SMALL = 256  # in-degrees whose strides are remembered
 _TO_PRECISION = np.uint64(64 - PRECISION)
 _widest_of: dict[int, int] = {}
@@ -138,106 +139,168 @@ def mark_of(s: int) -> Any:
 
 @lean
 def grow(graph: Backward, growth: Growth, limit: int) -> None:
-    """Grow until a set is GROWN: it is whole, has met a seed, or its work has reached `limit`."""
-    start, source, high, peak, row_start, _, _, deadline = graph
-    role, sets, states, queue, wave, coins, tops, strides = growth
-    threshold, by_degree = len(peak) == 0, len(high) == 0
-    grown = False
+    """Grow until a set is GROWN: it is whole, has met a seed, or its work has reached `limit`.
+
+    Every set takes each stage before any takes the next, so that their loads overlap.
+    """
+    sets, grown = growth.sets, False
     while not grown:
         for s in range(SETS):
-            if sets[s, STATUS] != GROWING:
-                continue
-            size, roles, mark = np.uint64(sets[s, SIZE]), 0, mark_of(s)
-            for index in range(sets[s, FOUND]):
-                node = np.uint32(wave[s, index])
-                before = role[node]
-                role[node], queue[s, size] = before | mark, node
-                size += np.uint64(before & mark == 0)
-                roles |= before
-                prefetch(start, np.int64(node))
-                if not (by_degree or threshold):
-                    prefetch(peak, np.int64(node))
-            for index in range(sets[s, SIZE], np.int64(size) if roles & SEED else 0):
-                node = np.uint32(queue[s, index])
-                if role[node] & SEED and accepts(graph, growth, s, node):
-                    sets[s, MET], sets[s, MET_DEPTH] = 1, sets[s, DEPTH] if index else 0
-                    break
-            sets[s, SIZE], sets[s, FOUND] = size, 0
-            sets[s, ROLES] |= roles
-            if deadline >= 0:
-                if sets[s, HEAD] == sets[s, LEVEL_END]:
-                    sets[s, DEPTH], sets[s, LEVEL_END] = sets[s, DEPTH] + 1, size
-                if sets[s, DEPTH] > deadline:
-                    sets[s, HEAD] = size
-            if sets[s, MET] or sets[s, HEAD] == sets[s, SIZE] or sets[s, WORK] >= limit:
-                sets[s, STATUS], grown = GROWN, True
-
+            if sets[s, STATUS] == GROWING:
+                _admit_wave(graph, growth, s)
+                if sets[s, MET] or sets[s, HEAD] == sets[s, SIZE] or sets[s, WORK] >= limit:
+                    sets[s, STATUS], grown = GROWN, True
         for s in range(SETS):
-            if sets[s, STATUS] != GROWING:
-                continue
-            head, state, drawn = np.uint64(sets[s, HEAD]), states[s], np.uint64(0)
-            stop = np.uint64(sets[s, LEVEL_END if deadline >= 0 else SIZE])
-            while head < stop and drawn < _WAVE:
-                node = np.uint32(queue[s, head])
-                head += np.uint64(1)
-                arc, end = start[node], start[np.uint32(node + 1)]
-                if deadline >= 0:
-                    state = subkey(states[SETS + s], np.int64(node))
-                if threshold:
-                    state += STEP
-                    point, last = _coin(state), end
-                    shift = row_start[node] - arc if len(row_start) else 0
-                    while arc < end:
-                        middle = (arc + end) >> 1
-                        passed = high[np.uint64(middle + shift)] <= point
-                        arc, end = (middle + 1, end) if passed else (arc, middle)
-                    wave[s, drawn] = arc
-                    drawn += np.uint64(arc < last)
-                    prefetch(source, arc)
-                    continue
-                # Find the arcs that are live at the peak probability; their coins then thin them
-                # to their own. Where many are live, a coin for each is cheaper than logarithms.
-                degree = np.uint64(min(end - arc, _SMALL))
-                top = tops[degree]
-                if not by_degree or top < 0 or degree == _SMALL:
-                    top = np.int64(peak[node])
-                    if top != tops[degree] and top < CERTAIN // 5:
-                        strides[degree] = 1 / math.log1p(-(top / CERTAIN))
-                    tops[degree] = top
-                if top >= CERTAIN // 5:
-                    prefetch(source, arc)
-                    if not by_degree:
-                        prefetch(high, arc)
-                    for each in range(arc, end):
-                        state += STEP
-                        coin = _coin(state)
-                        wave[s, drawn], coins[s, drawn] = each, coin
-                        drawn += np.uint64(coin < top)
-                elif top:
-                    stride = strides[degree]
-                    while True:
-                        state += STEP
-                        arc += np.int64(math.log(uniform(mix(state))) * stride)
-                        if arc >= end:
-                            break
-                        prefetch(source, arc)
-                        state += STEP
-                        wave[s, drawn] = arc
-                        if not by_degree:
-                            prefetch(high, arc)
-                            coins[s, drawn] = _coin(state) * top >> PRECISION
-                        drawn += np.uint64(1)
-                        arc += 1
-            sets[s, HEAD], sets[s, FOUND], states[s] = head, drawn, state
-            sets[s, WORK] += np.int64(drawn)
-
+            if sets[s, STATUS] == GROWING:
+                _draw_wave(graph, growth, s)
         for s in range(SETS):
-            if sets[s, STATUS] != GROWING:
-                continue
-            found = np.uint64(0)
-            for index in range(sets[s, FOUND]):
-                live = np.uint64(wave[s, index])
-                wave[s, found] = source[live]
-                prefetch(role, wave[s, found])
-                found += np.uint64(by_degree or threshold or coins[s, index] < high[live])
-            sets[s, FOUND] = found
+            if sets[s, STATUS] == GROWING:
+                _follow_wave(graph, growth, s)
+
+
+@inlined
+def _admit_wave(graph: Backward, growth: Growth, s: int) -> None:
+    """Add the wave's new nodes to the set, and note whether one is a seed who accepts."""
+    role, sets, queue = growth.role, growth.sets, growth.queue
+    own_weights = len(graph.peak) > 0 and len(graph.high) > 0
+    size, roles, mark = np.uint64(sets[s, SIZE]), 0, mark_of(s)
+    for index in range(sets[s, FOUND]):
+        node = np.uint32(growth.wave[s, index])
+        before = role[node]
+        role[node], queue[s, size] = before | mark, node
+        size += np.uint64(before & mark == 0)
+        roles |= before
+        prefetch(graph.start, np.int64(node))
+        if own_weights:
+            prefetch(graph.peak, np.int64(node))
+    for index in range(sets[s, SIZE], np.int64(size) if roles & SEED else 0):
+        node = np.uint32(queue[s, index])
+        if role[node] & SEED and accepts(graph, growth, s, node):
+            sets[s, MET], sets[s, MET_DEPTH] = 1, sets[s, DEPTH] if index else 0
+            break
+    sets[s, SIZE], sets[s, FOUND] = size, 0
+    sets[s, ROLES] |= roles
+    if graph.deadline >= 0:
+        if sets[s, HEAD] == sets[s, LEVEL_END]:
+            sets[s, DEPTH], sets[s, LEVEL_END] = sets[s, DEPTH] + 1, size
+        if sets[s, DEPTH] > graph.deadline:  # the nodes that are left lie too far away
+            sets[s, HEAD] = size
+
+
+@inlined
+def _draw_wave(graph: Backward, growth: Growth, s: int) -> None:
+    """Put in the wave the in-arcs that may be live, of the next nodes in the set's queue."""
+    sets, timed = growth.sets, graph.deadline >= 0
+    head, state, drawn = np.uint64(sets[s, HEAD]), growth.state[s], np.uint64(0)
+    stop = np.uint64(sets[s, LEVEL_END if timed else SIZE])
+    while head < stop and drawn < _WAVE:
+        node = np.uint32(growth.queue[s, head])
+        head += np.uint64(1)
+        first, end = graph.start[node], graph.start[np.uint32(node + 1)]
+        if timed:
+            state = subkey(growth.state[SETS + s], np.int64(node))
+        if len(graph.peak) == 0:
+            state, drawn = _draw_one(graph, growth, s, node, first, end, state, drawn)
+            continue
+        # Under IC, arcs are drawn at their row's peak probability, and then thinned to their own.
+        degree = np.uint64(min(end - first, _SMALL))
+        top = _peak_of(graph, growth, node, degree)
+        if top >= _MANY_LIVE:
+            state, drawn = _draw_each(graph, growth, s, top, first, end, state, drawn)
+        elif top:
+            stride = growth.strides[degree]
+            state, drawn = _draw_skipping(graph, growth, s, top, stride, first, end, state, drawn)
+    sets[s, HEAD], sets[s, FOUND], growth.state[s] = head, drawn, state
+    sets[s, WORK] += np.int64(drawn)
+
+
+@inlined
+def _peak_of(graph: Backward, growth: Growth, node: Any, degree: Any) -> Any:
+    """The highest probability among a node's in-arcs. It also readies the stride for `degree`.
+
+    Where the in-degree alone decides the weights, a small degree's peak is not looked up again.
+    """
+    top = growth.tops[degree]
+    if len(graph.high) > 0 or top < 0 or degree == _SMALL:
+        top = np.int64(graph.peak[node])
+        if top != growth.tops[degree] and top < _MANY_LIVE:
+            growth.strides[degree] = 1 / math.log1p(-(top / CERTAIN))
+        growth.tops[degree] = top
+    return top
+
+
+@inlined
+def _draw_one(
+    graph: Backward, growth: Growth, s: int, node: Any, first: int, end: int, state: Any, drawn: Any
+) -> Any:
+    """Under LT at most one in-arc is live: the one whose interval of weight holds the coin."""
+    advanced = state + INCREMENT
+    point, arc, last = _coin(advanced), first, end
+    shift = graph.first[node] - arc if len(graph.first) else 0
+    while arc < last:
+        middle = (arc + last) >> 1
+        passed = graph.high[np.uint64(middle + shift)] <= point
+        arc, last = (middle + 1, last) if passed else (arc, middle)
+    growth.wave[s, drawn] = arc
+    prefetch(graph.source, arc)
+    return advanced, drawn + np.uint64(arc < end)
+
+
+@inlined
+def _draw_each(
+    graph: Backward, growth: Growth, s: int, top: int, first: int, end: int, state: Any, drawn: Any
+) -> Any:
+    """Toss a coin for every arc."""
+    prefetch(graph.source, first)
+    if len(graph.high):
+        prefetch(graph.high, first)
+    counter, filled = state, drawn
+    for arc in range(first, end):
+        counter += INCREMENT
+        coin = _coin(counter)
+        growth.wave[s, filled], growth.coins[s, filled] = arc, coin
+        filled += np.uint64(coin < top)
+    return counter, filled
+
+
+@inlined
+def _draw_skipping(
+    graph: Backward,
+    growth: Growth,
+    s: int,
+    top: int,
+    stride: float,
+    first: int,
+    end: int,
+    state: Any,
+    drawn: Any,
+) -> Any:
+    """Jump from one live arc to the next, over a geometric number of others."""
+    arc, counter, filled = np.int64(first), state, drawn
+    while True:
+        counter += INCREMENT
+        arc += np.int64(math.log(uniform(mix(counter))) * stride)
+        if arc >= end:
+            break
+        prefetch(graph.source, arc)
+        counter += INCREMENT
+        growth.wave[s, filled] = arc
+        if len(graph.high):
+            prefetch(graph.high, arc)
+            growth.coins[s, filled] = _coin(counter) * top >> PRECISION
+        filled += np.uint64(1)
+        arc += 1
+    return counter, filled
+
+
+@inlined
+def _follow_wave(graph: Backward, growth: Growth, s: int) -> None:
+    """Replace the wave's arcs by their sources, and drop those whose coin is too high."""
+    wave, found = growth.wave, np.uint64(0)
+    all_live = len(graph.high) == 0 or len(graph.peak) == 0
+    for index in range(growth.sets[s, FOUND]):
+        arc = np.uint64(wave[s, index])
+        wave[s, found] = graph.source[arc]
+        prefetch(growth.role, wave[s, found])
+        found += np.uint64(all_live or growth.coins[s, index] < graph.high[arc])
+    growth.sets[s, FOUND] = found

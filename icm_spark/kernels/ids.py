@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from icm_spark.kernels.bits import STEP, mix
+from icm_spark.kernels.bits import INCREMENT, mix
 from icm_spark.kernels.graph import Array
 from icm_spark.kernels.jit import kernel, prefetch
 
@@ -64,9 +64,9 @@ def hash_texts(ends: Array, data: Array, salt: int) -> Array:
     keys = np.empty(len(ends) - 1, np.int64)
     for index in range(len(keys)):
         first, stop = ends[index], ends[index + 1]
-        state = mix(np.uint64(salt) * STEP + np.uint64(stop - first))
+        state = mix(np.uint64(salt) * INCREMENT + np.uint64(stop - first))
         while first + 8 <= stop:
-            state = mix(state ^ _word(data, first)) + STEP
+            state = mix(state ^ _word(data, first)) + INCREMENT
             first += 8
         tail = np.uint64(0)
         for place in range(first, stop):

@@ -7,7 +7,7 @@ Set number i is a pure function of (key, i), so it can be generated again anywhe
 
 import numpy as np
 
-from icm_spark.kernels.bits import STEP, bit_length, mix
+from icm_spark.kernels.bits import INCREMENT, bit_length, mix
 from icm_spark.kernels.graph import Array, Backward
 from icm_spark.kernels.growth import (
     GROWN,
@@ -110,7 +110,7 @@ def sample_sets(
             if sets[s, STATUS] == IDLE and number < stop:
                 begin(graph, growth, s, key, number)
                 number += 1
-                growth.state[s] += STEP
+                growth.state[s] += INCREMENT
                 if uniform(mix(growth.state[s])) <= informed_weight:
                     add_informers(graph, growth, s)
         if not left:
@@ -127,13 +127,13 @@ def trace_sets(
     limit: int,
     informed: bool,
     seeds: Array,
-    step_of: Array,
+    addition_of: Array,
     traces: Array,
     credit: Array,
 ) -> tuple[int, int, int]:
     """Note in traces[i] how the root of set first + i is activated and covered.
 
-    A trace is the root, for each plane the earliest step of a seed that is met, and for each plane
+    A trace is the root, for each plane the earliest addition of a seed that is met, and for each plane
     the depth of the first hit. What is not found is left as it was. The sorted `seeds` have the
     role POOL, and those at which a set may stop SEED too. credit[plane, seed], unless it is empty,
     counts the sets that hold a seed, and those that hold no other.
@@ -156,7 +156,7 @@ def trace_sets(
                     node = np.uint32(queue[s, index])
                     if role[node] & POOL and accepts(graph, growth, s, node):
                         held, seed = held + 1, np.searchsorted(seeds, queue[s, index])
-                        trace[1 + plane] = min(trace[1 + plane], step_of[seed])
+                        trace[1 + plane] = min(trace[1 + plane], addition_of[seed])
                         if len(credit):
                             credit[plane, seed, 0] += 1
                 if len(credit) and held == 1:

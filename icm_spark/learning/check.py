@@ -13,8 +13,8 @@ from icm_spark.kernels.bits import stream_key, subkey
 from icm_spark.kernels.graph import Array
 from icm_spark.learning.log import BUCKETS, Log
 from icm_spark.learning.model import Model
-from icm_spark.staging.cells import Message
-from icm_spark.staging.piles import REPLY, Exchange, Sent
+from icm_spark.staging.chunks import Message
+from icm_spark.staging.shuffle import REPLY, Exchange, Sent
 
 KINDS = ("learned", "constant", "weighted-cascade")
 _EARLY_SHARE = 0.7

@@ -19,10 +19,10 @@ from icm_spark.network.arrays import Arrays
 from icm_spark.network.prepared import Prepared
 from icm_spark.network.shards.numbering import grouped
 from icm_spark.network.shards.stages import totals
-from icm_spark.staging import cells
-from icm_spark.staging.cells import Message
-from icm_spark.staging.piles import REPLY, Exchange, Sent, added
+from icm_spark.staging import chunks
+from icm_spark.staging.chunks import Message
 from icm_spark.staging.shipping import SharedFile, digest
+from icm_spark.staging.shuffle import REPLY, Exchange, Sent, added
 
 CREDIT = 1 << 32
 """The credit for one adoption, which its parents share."""
@@ -41,7 +41,7 @@ class Evidence(NamedTuple):
 
     def messages(self) -> Iterator[Message]:
         for file in self.files:
-            channels = cells.unpack(cells.read_file(file.path()))
+            channels = chunks.unpack(chunks.read_file(file.path()))
             yield from (each for channel, some in channels if channel >= 0 for each in some)
 
 

@@ -14,11 +14,11 @@ from icm_spark.execution.wire import Batches, task_numbers
 from icm_spark.learning import check, evidence
 from icm_spark.learning.log import read_log
 from icm_spark.learning.model import Model, acceptance_of
-from icm_spark.network.graph import LEARNED, Layout
+from icm_spark.network.graph import LEARNED, Sharding
 from icm_spark.network.prepared import Prepared
 from icm_spark.network.shards.stages import shard_digest
 from icm_spark.options import LearnOptions
-from icm_spark.staging.piles import REPLY, Exchange, Sent
+from icm_spark.staging.shuffle import REPLY, Exchange, Sent
 from icm_spark.staging.storage import Storage
 
 log = logging.getLogger("icm_spark")
@@ -37,9 +37,9 @@ def learn_weights(network: Prepared, source: Any, options: LearnOptions) -> Prep
         reverse = _fits_reversed(model.evidence)
         checked = check.check(exchange, rows, model, cut, options.random_seed)
         periods = runner.run("find who takes part", model.acceptance_task, [()], 0).total
-        layout = network.graph.layout
-        tasks = min(len(layout.arcs), runner.partitions)
-        work = partial(_shards, model=model, layout=layout, tasks=tasks)
+        sharding = network.graph.sharding
+        tasks = min(len(sharding.arcs), runner.partitions)
+        work = partial(_shards, model=model, sharding=sharding, tasks=tasks)
         shards, replies = Exchange(runner, kept).scatter(
             "fit the whole log", runner.tasks(tasks), work
         )
@@ -49,8 +49,8 @@ def learn_weights(network: Prepared, source: Any, options: LearnOptions) -> Prep
     finally:
         working.close()
     digests = {int(each["shard"][0]): each["digest"].tobytes().decode() for each in replies}
-    layout = replace(
-        layout, digests=[digests.get(i, "") for i in range(len(layout.arcs))], weighted=True
+    sharding = replace(
+        sharding, digests=[digests.get(i, "") for i in range(len(sharding.arcs))], weighted=True
     )
     learned = {
         "input": rows.read_as,
@@ -62,7 +62,7 @@ def learn_weights(network: Prepared, source: Any, options: LearnOptions) -> Prep
     graph = replace(
         network.graph,
         shards=shards,
-        layout=layout,
+        sharding=sharding,
         weights=LEARNED,
         normalize=False,
         learned=learned,
@@ -87,18 +87,18 @@ def _fits_reversed(found: evidence.Evidence) -> bool:
     return fits
 
 
-def _shards(batches: Batches, model: Model, layout: Layout, tasks: int) -> Sent:
+def _shards(batches: Batches, model: Model, sharding: Sharding, tasks: int) -> Sent:
     arcs, fitted = model.arrays.arcs(), model.fitted()
     for task in task_numbers(batches):
-        for shard in range(task, len(layout.arcs), tasks):
-            start = arcs.start[layout.cuts[shard] : layout.cuts[shard + 1] + 1]
+        for shard in range(task, len(sharding.arcs), tasks):
+            start = arcs.start[sharding.cuts[shard] : sharding.cuts[shard + 1] + 1]
             own = slice(start[0], start[-1])
             arrays = {
                 "degree": np.diff(start).astype(np.int32),
                 "source": arcs.source[own],
                 "weight": fitted["weight"][own],
             }
-            if layout.arcs[shard]:
+            if sharding.arcs[shard]:
                 yield shard, arrays
                 name = np.frombuffer(shard_digest(arrays).encode(), np.uint8)
                 yield (

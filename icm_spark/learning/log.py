@@ -29,8 +29,8 @@ from icm_spark.sources import reader
 from icm_spark.sources.columns import Request, Wanted
 from icm_spark.sources.failures import reading_from
 from icm_spark.sources.frames import Rows
-from icm_spark.staging.cells import Message, numbers_of
-from icm_spark.staging.piles import REPLY, Exchange, Pile, Sent, added
+from icm_spark.staging.chunks import Message, numbers_of
+from icm_spark.staging.shuffle import REPLY, Exchange, Sent, Shuffle, added
 
 log = logging.getLogger("icm_spark")
 
@@ -49,7 +49,7 @@ _TIMES = (
 
 
 class Log(NamedTuple):
-    rows: Pile
+    rows: Shuffle
     """A message for each bucket: `item`, `opening`, `node` and `time`, as kernels take them."""
     starts: Array
     """The sorted times at which items begin: all of them, or a sample of a million."""

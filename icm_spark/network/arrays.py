@@ -12,9 +12,9 @@ from icm_spark.errors import InputError
 from icm_spark.execution.wire import Reply
 from icm_spark.kernels import graph as forms
 from icm_spark.kernels.graph import NO_VALUES, Allocate, Arcs, Array, Backward, Forward
-from icm_spark.network.graph import Layout
+from icm_spark.network.graph import Sharding
 from icm_spark.network.shards.stages import shard_digest
-from icm_spark.staging import cells
+from icm_spark.staging import chunks
 from icm_spark.staging.scratch import Scratch
 from icm_spark.staging.shipping import Shared, SharedFile, digest
 
@@ -28,7 +28,7 @@ class Arrays:
 
     scratch: Scratch
     files: list[SharedFile] = field(compare=False)
-    layout: Layout = field(compare=False)
+    sharding: Sharding = field(compare=False)
     each: float = field(compare=False)
     """Every arc's weight, unless the shards have their own."""
     normalize: bool = field(compare=False)
@@ -80,12 +80,12 @@ class Arrays:
         return self.scratch.arrays("out", lambda new: forms.out_arcs(arcs, new))
 
     def _join(self, allocate: Allocate) -> None:
-        layout = self.layout
-        nodes, bounds = layout.cuts, np.cumsum([0, *layout.arcs]).tolist()
+        sharding = self.sharding
+        nodes, bounds = sharding.cuts, np.cumsum([0, *sharding.arcs]).tolist()
         whole = {
             "degree": np.zeros(nodes[-1], np.int32),
             "source": allocate("source", bounds[-1], np.int32),
-            **({"weight": allocate("weight", bounds[-1], np.float64)} if layout.weighted else {}),
+            **({"weight": allocate("weight", bounds[-1], np.float64)} if sharding.weighted else {}),
         }
 
         def part(shard: int, name: str) -> Array:
@@ -93,13 +93,13 @@ class Arrays:
             return whole[name][cuts[shard] : cuts[shard + 1]]
 
         try:
-            for run in cells.runs(b for file in self.files for b in cells.read_file(file.path())):
+            for run in chunks.runs(b for file in self.files for b in chunks.read_file(file.path())):
                 if run.channel >= 0:  # else it was a task's reply to the driver
                     into = part(run.channel, run.name).view(np.uint8)
                     into[run.offset : run.offset + len(run.data)] = run.data
         except (LookupError, ValueError, FileNotFoundError):
             raise damaged() from None
-        for shard, expected in enumerate(layout.digests):
+        for shard, expected in enumerate(sharding.digests):
             if expected and shard_digest({name: part(shard, name) for name in whole}) != expected:
                 raise damaged()
         rows = start = forms.starts(whole["degree"], "start", allocate)

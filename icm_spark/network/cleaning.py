@@ -12,7 +12,7 @@ from icm_spark.network.shards.numbering import changed
 from icm_spark.network.shards.stages import Merging
 from icm_spark.options import GraphOptions
 from icm_spark.sources.reader import Rows
-from icm_spark.staging.piles import Exchange
+from icm_spark.staging.shuffle import Exchange
 
 
 def check_rows(
@@ -135,7 +135,7 @@ def clean(rows: Rows, more_nodes: list[Rows], options: GraphOptions, exchange: E
     built = build(pairs, merging, exchange, check)
     counts = {
         "nodes": len(built.ids),
-        "edges": sum(built.layout.arcs),
+        "edges": sum(built.sharding.arcs),
         "rows": built.rows - listed,
         "self_loops": built.loops - listed,
         "repeats": built.rows - built.loops - built.listed,
@@ -146,7 +146,7 @@ def clean(rows: Rows, more_nodes: list[Rows], options: GraphOptions, exchange: E
     return Graph(
         built.ids,
         built.shards,
-        built.layout,
+        built.sharding,
         counts,
         id_type,
         weights,

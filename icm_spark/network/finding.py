@@ -13,8 +13,8 @@ from icm_spark.kernels import ids as tables
 from icm_spark.kernels.graph import Array
 from icm_spark.network.prepared import Prepared
 from icm_spark.network.shards import numbering
-from icm_spark.network.shards.lookalikes import folded
-from icm_spark.staging.cells import numbers_of
+from icm_spark.network.shards.folding import folded
+from icm_spark.staging.chunks import numbers_of
 from icm_spark.staging.shipping import Shared
 
 

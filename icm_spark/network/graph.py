@@ -5,14 +5,14 @@ from typing import Any
 
 import pyarrow as pa
 
-from icm_spark.staging.piles import Pile
+from icm_spark.staging.shuffle import Shuffle
 
 LEARNED = "learned"
 """The `weights` of a graph that `learn` has made."""
 
 
 @dataclass(frozen=True)
-class Layout:
+class Sharding:
     """Shard i holds the in-arcs of nodes cuts[i]:cuts[i + 1], as `degree`, `source` and `weight`.
 
     A shard without arcs is not stored.
@@ -29,8 +29,8 @@ class Layout:
 class Graph:
     ids: pa.Array
     """In order: longs, or large strings."""
-    shards: Pile
-    layout: Layout
+    shards: Shuffle
+    sharding: Sharding
     counts: dict[str, int]
     """nodes, edges, rows, self_loops, repeats"""
     id_type: str

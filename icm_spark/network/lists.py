@@ -17,7 +17,7 @@ from icm_spark.kernels.graph import Array
 from icm_spark.network.cleaning import check_rows, missing, number_faults
 from icm_spark.network.ids import plain_text
 from icm_spark.network.prepared import Prepared
-from icm_spark.network.shards.lookalikes import folded
+from icm_spark.network.shards.folding import folded
 from icm_spark.network.shards.numbering import as_integers
 from icm_spark.outputs import folders
 from icm_spark.sources import reader

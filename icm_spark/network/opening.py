@@ -17,7 +17,7 @@ from icm_spark.network.prepared import Prepared
 from icm_spark.options import GraphOptions
 from icm_spark.sources import reader
 from icm_spark.sources.failures import reading_from
-from icm_spark.staging.piles import Exchange
+from icm_spark.staging.shuffle import Exchange
 from icm_spark.staging.storage import Storage
 
 log = logging.getLogger("icm_spark")

@@ -34,8 +34,8 @@ from icm_spark.sources.columns import ReadOptions, Request, Wanted
 from icm_spark.sources.failures import reading_from
 from icm_spark.sources.frames import Rows
 from icm_spark.sources.text.cells import NO_VALUE
-from icm_spark.staging.cells import Message, numbers_of
-from icm_spark.staging.piles import Exchange, Sent, added
+from icm_spark.staging.chunks import Message, numbers_of
+from icm_spark.staging.shuffle import Exchange, Sent, added
 
 log = logging.getLogger("icm_spark")
 
@@ -166,16 +166,16 @@ class People:
         wanted = frame.select(ids.alias("node"), bad.alias("bad"), *roles)
         exchange = Exchange(self._runner, self._network.storage)
         with reading_from(self._network.spark, self._options.people):
-            pile, replies = exchange.scatter(
+            shuffle, replies = exchange.scatter(
                 "read --people", wanted, partial(_send, finder=self._finder)
             )
             try:
                 seen = added(replies, ("rows", "bad"))
                 if seen["bad"]:
                     check_rows(self._runner, frame, "--people", faults)
-                messages = list(pile.fetch(range(1 << 31)))
+                messages = list(shuffle.fetch(range(1 << 31)))
             finally:
-                pile.release()
+                shuffle.release()
         names = _number_groups(messages) if "group" in roles else []
         columns = {
             name: np.concatenate([np.empty(0, np.int32), *(each.pop(name) for each in messages)])

@@ -22,7 +22,7 @@ from icm_spark.network.arrays import Arrays
 from icm_spark.network.graph import Graph
 from icm_spark.network.ids import outward
 from icm_spark.network.shards.numbering import encode_ids
-from icm_spark.staging.cells import numbers_of
+from icm_spark.staging.chunks import numbers_of
 from icm_spark.staging.shipping import Shared
 from icm_spark.staging.storage import Storage
 
@@ -70,11 +70,11 @@ class Prepared:
         began, graph = time.perf_counter(), self.graph
         each = 1.0 if isinstance(graph.weights, str) else float(graph.weights)
         normalize = graph.normalize or graph.weights == "weighted-cascade"
-        content = repr((graph.layout, each, normalize)).encode()
+        content = repr((graph.sharding, each, normalize)).encode()
         scratch = self.storage.scratch(hashlib.sha256(content).hexdigest()[:32])
         files = graph.shards.publish() if self.edge_count else []
         self.seconds += time.perf_counter() - began
-        return Arrays(scratch, files, graph.layout, each, normalize)
+        return Arrays(scratch, files, graph.sharding, each, normalize)
 
     @cached_property
     def shared_ids(self) -> Shared:

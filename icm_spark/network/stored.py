@@ -1,6 +1,6 @@
 """A prepared network in a folder.
 
-Format 2 holds the arrays as cells in Parquet: `ids` in runs of a million, and `arcs` in shards.
+Format 2 holds the arrays as chunks in Parquet: `ids` in runs of a million, and `arcs` in shards.
 A learned network also has the tables `weights` and `acceptance`, which are for its users.
 Format 1 held the tables `nodes` and `edges`, from which the arrays are built again.
 """
@@ -22,7 +22,7 @@ from icm_spark.execution.wire import Batches, task_numbers
 from icm_spark.network import tables
 from icm_spark.network.arrays import damaged
 from icm_spark.network.cleaning import with_nodes
-from icm_spark.network.graph import Graph, Layout
+from icm_spark.network.graph import Graph, Sharding
 from icm_spark.network.prepared import Prepared
 from icm_spark.network.shards.building import build
 from icm_spark.network.shards.numbering import decode_ids, ids_in, ids_message
@@ -30,10 +30,10 @@ from icm_spark.network.shards.stages import Merging
 from icm_spark.options import paths_among
 from icm_spark.outputs import folders
 from icm_spark.sources.failures import reading_from
-from icm_spark.staging import cells
-from icm_spark.staging.cells import Message
-from icm_spark.staging.piles import Exchange, Pile, StoredPile, each_channel
+from icm_spark.staging import chunks
+from icm_spark.staging.chunks import Message
 from icm_spark.staging.shipping import digest
+from icm_spark.staging.shuffle import Exchange, Shuffle, StoredShuffle, each_channel
 from icm_spark.staging.storage import RAW_BYTES, Storage
 
 FORMAT_VERSION = folders.VERSIONS["network.json"]
@@ -52,13 +52,13 @@ def manifest_of(network: Prepared) -> dict[str, Any]:
         "id_type": network.graph.id_type,
         "learned": network.graph.learned,
         "ids": digest(*ids_message(network.graph.ids).values()),
-        "shards": asdict(network.graph.layout),
+        "shards": asdict(network.graph.sharding),
     }
 
 
 def save(network: Prepared, path: str, *, overwrite: bool) -> None:
     spark, inputs = network.spark, paths_among(network.options)
-    parts = {"ids": _id_cells(network), "arcs": _arc_cells(network), **learned_tables(network)}
+    parts = {"ids": _id_chunks(network), "arcs": _arc_chunks(network), **learned_tables(network)}
     folders.check_output(
         spark, path, overwrite=overwrite, inputs=inputs, summary_name=MANIFEST, parts=parts
     )
@@ -100,10 +100,10 @@ def load(spark: SparkSession, path: str, staging_dir: str | None) -> Prepared:
                     f"{redact(path)} holds no prepared network. Write one with icm-spark prepare."
                 )
             manifest, parts = found
-            opened = _from_tables if manifest["format_version"] == 1 else _from_cells
-            ids, shards, layout = opened(manifest, parts, exchange)
+            opened = _from_tables if manifest["format_version"] == 1 else _from_chunks
+            ids, shards, sharding = opened(manifest, parts, exchange)
         counts, stored = manifest["graph"], manifest["options"]
-        if (len(ids), sum(layout.arcs)) != (counts["nodes"], counts["edges"]):
+        if (len(ids), sum(sharding.arcs)) != (counts["nodes"], counts["edges"]):
             raise damaged()
     except BaseException:
         exchange.storage.close()
@@ -112,7 +112,7 @@ def load(spark: SparkSession, path: str, staging_dir: str | None) -> Prepared:
     graph = Graph(
         ids,
         shards,
-        layout,
+        sharding,
         counts,
         manifest["id_type"],
         *weights,
@@ -123,26 +123,28 @@ def load(spark: SparkSession, path: str, staging_dir: str | None) -> Prepared:
     return Prepared(spark, graph, exchange.storage, described, time.perf_counter() - began)
 
 
-def _from_cells(
+def _from_chunks(
     manifest: dict[str, Any], parts: dict[str, str], exchange: Exchange
-) -> tuple[pa.Array, Pile, Layout]:
-    layout = Layout(**manifest["shards"])
-    runs = range(-(-layout.cuts[-1] // _IDS_PER_RUN))
+) -> tuple[pa.Array, Shuffle, Sharding]:
+    sharding = Sharding(**manifest["shards"])
+    runs = range(-(-sharding.cuts[-1] // _IDS_PER_RUN))
     try:
-        pile = StoredPile(exchange, parts["ids"], dict.fromkeys(runs, 32 * _IDS_PER_RUN))
-        ids = pa.concat_arrays([ids_in(message) for message in pile.fetch(runs)])
+        shuffle = StoredShuffle(exchange, parts["ids"], dict.fromkeys(runs, 32 * _IDS_PER_RUN))
+        ids = pa.concat_arrays([ids_in(message) for message in shuffle.fetch(runs)])
         ids.validate(full=True)
     except (LookupError, ValueError):
         raise damaged() from None
     if digest(*ids_message(ids).values()) != manifest["ids"]:
         raise damaged()
-    sizes = {i: arcs * (12 if layout.weighted else 4) for i, arcs in enumerate(layout.arcs) if arcs}
-    return ids, StoredPile(exchange, parts["arcs"], sizes), layout
+    sizes = {
+        i: arcs * (12 if sharding.weighted else 4) for i, arcs in enumerate(sharding.arcs) if arcs
+    }
+    return ids, StoredShuffle(exchange, parts["arcs"], sizes), sharding
 
 
 def _from_tables(
     manifest: dict[str, Any], parts: dict[str, str], exchange: Exchange
-) -> tuple[pa.Array, Pile, Layout]:
+) -> tuple[pa.Array, Shuffle, Sharding]:
     def check(_rows: int, bad: int) -> None:
         if bad:
             raise damaged()
@@ -150,25 +152,25 @@ def _from_tables(
     nodes, edges = (exchange.runner.spark.read.parquet(parts[name]) for name in ("nodes", "edges"))
     merging = Merging(trivalency=manifest["options"]["weights"] == "trivalency")
     built = build(with_nodes(edges, nodes), merging, exchange, check)
-    return built.ids, built.shards, built.layout
+    return built.ids, built.shards, built.sharding
 
 
-def _id_cells(network: Prepared) -> DataFrame:
+def _id_chunks(network: Prepared) -> DataFrame:
     shared = network.shared_ids
 
     def rows(batches: Batches) -> Batches:
         ids = decode_ids(shared)
         for _ in task_numbers(batches):
             for run, first in enumerate(range(0, len(ids), _IDS_PER_RUN)):
-                yield from cells.pack(run, 0, ids_message(ids[first : first + _IDS_PER_RUN]))
+                yield from chunks.pack(run, 0, ids_message(ids[first : first + _IDS_PER_RUN]))
 
-    return SparkRunner(network.spark).tasks(1).mapInArrow(rows, cells.SCHEMA)
+    return SparkRunner(network.spark).tasks(1).mapInArrow(rows, chunks.SCHEMA)
 
 
-def _arc_cells(network: Prepared) -> DataFrame:
+def _arc_chunks(network: Prepared) -> DataFrame:
     def rows(shard: int, messages: Iterator[Message]) -> Batches:
         for message in messages:
-            yield from cells.pack(shard, 0, message)
+            yield from chunks.pack(shard, 0, message)
 
-    frame, opener = network.graph.shards.deal(range(len(network.graph.layout.arcs)))
-    return frame.mapInArrow(partial(each_channel, opener=opener, work=rows), cells.SCHEMA)
+    frame, opener = network.graph.shards.deal(range(len(network.graph.sharding.arcs)))
+    return frame.mapInArrow(partial(each_channel, opener=opener, work=rows), chunks.SCHEMA)

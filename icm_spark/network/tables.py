@@ -11,9 +11,9 @@ from icm_spark.execution.runner import SparkRunner
 from icm_spark.execution.wire import Batches, task_numbers
 from icm_spark.network.graph import Graph, inner_type
 from icm_spark.network.shards.numbering import decode_ids, named
-from icm_spark.staging.cells import Message
-from icm_spark.staging.piles import each_channel
+from icm_spark.staging.chunks import Message
 from icm_spark.staging.shipping import Shared
+from icm_spark.staging.shuffle import each_channel
 
 _BATCH = 100_000
 
@@ -39,7 +39,7 @@ def node_table(
 
 def edge_table(graph: Graph, ids: Shared, *, weighted: bool = False) -> DataFrame:
     """src, dst, and if asked for the `weight` as it is stored."""
-    cuts, kind = graph.layout.cuts, inner_type(graph.ids)
+    cuts, kind = graph.sharding.cuts, inner_type(graph.ids)
 
     def rows(shard: int, messages: Iterator[Message]) -> Batches:
         known, (arrays,) = decode_ids(ids), messages

@@ -21,43 +21,43 @@ from icm_spark.sampling.tasks import Loader, split
 _PILOT_RUNS = 64
 _PILOT_RUN = 256
 _REVERSE = "reverse estimate"
-_STEP_WORK = 1000
-"""What a block of forward samples costs for each step, beside its arcs."""
+_ADDITION_WORK = 1000
+"""What a block of forward samples costs for each addition, beside its arcs."""
 
 
 class FreshCascades:
-    """Each sample gives a curve: the cascade after each step's seeds have been added."""
+    """Each sample gives a curve: the cascade after each addition's seeds have been added."""
 
-    def __init__(self, sampler: Sampler, steps: Sequence[Sequence[int]]) -> None:
+    def __init__(self, sampler: Sampler, additions: Sequence[Sequence[int]]) -> None:
         self._sampler = sampler
         self._runner = sampler.runner
-        self._steps = [np.array(step, np.int32) for step in steps]
+        self._additions = [np.array(addition, np.int32) for addition in additions]
         self.edges, self.worth = sampler.edges, sampler.worth
-        self.block_work = self._fixed_work = float(_STEP_WORK * (len(steps) + 1))
+        self.block_work = self._fixed_work = float(_ADDITION_WORK * (len(additions) + 1))
         # These only decide into how many tasks a job is cut.
         self._block_guess = self.block_work + ARC_WORK * self.edges
         self._pilot: Pilot | None = None
 
     def forward(self, samples: range) -> list[Moments]:
         """`samples` starts at a whole block."""
-        task = partial(measuring.curve_forward, self._sampler.fresh(samples.stop), self._steps)
+        task = partial(measuring.curve_forward, self._sampler.fresh(samples.stop), self._additions)
         blocks = range(samples.start // LANES, -(-samples.stop // LANES))
         description = f"estimate coverage on {len(samples):,} fresh samples"
         runs = [(run,) for run in self._sampler.runs(blocks, self._block_guess)]
-        reply = self._runner.run(description, task, runs, 200 * len(self._steps))
+        reply = self._runner.run(description, task, runs, 200 * len(self._additions))
         self.block_work = self._fixed_work + ARC_WORK * int(reply.tally[0]) / len(blocks)
         self._block_guess = self.block_work
         return _from_products(reply.total, self._sampler.worth_unit)
 
     def spans(self) -> list[Spans]:
-        task = partial(measuring.curve_spans, self._sampler.fresh(2), self._steps)
+        task = partial(measuring.curve_spans, self._sampler.fresh(2), self._additions)
         total = self._runner.run("find what the cascade could reach", task, [()], 0).total
         return [Spans(*row) for row in (total * self._sampler.worth_unit).tolist()]
 
     def largest_gain(self, sets: int) -> Spans:
         """A generous bound on what one more active node would add, from so many sets."""
         work = self._pilot.work if self._pilot else UNKNOWN_WORK
-        request = Request(np.concatenate(self._steps).tolist(), declined=True, work=work)
+        request = Request(np.concatenate(self._additions).tolist(), declined=True, work=work)
         planes = (ReverseSets(self._sampler, "largest gain", sets, weight, 0) for weight in (0, 1))
         counts = (int(plane.scan(request).counts.max()) for plane in planes)
         return Spans(*((math.sqrt(most) + 2) ** 2 / sets * self.worth for most in counts))
@@ -86,15 +86,17 @@ class FreshCascades:
         self, description: str, purpose: str, informed: bool, limit: int, hands: list[list[range]]
     ) -> tuple[list[Moments], list[int]]:
         sampling = self._sampler.sampling("sets", purpose, 0)
-        task = partial(measuring.curve_reverse, sampling, self._steps, informed, limit)
-        reply = self._runner.run(description, task, [(h,) for h in hands], 16 * len(self._steps))
+        task = partial(measuring.curve_reverse, sampling, self._additions, informed, limit)
+        reply = self._runner.run(
+            description, task, [(h,) for h in hands], 16 * len(self._additions)
+        )
         drawn, met = int(reply.tally[0]), np.cumsum(reply.total, axis=1).T.tolist()
         curve = [_from_sets(self.worth, drawn, *each) for each in met]
         if not informed:
             none = [[0, 0, 0]] * 3
             curve = [Moments(none, self.worth, active_only=(drawn, active)) for active, _ in met]
         # Before the first seed nothing is random.
-        first = next((i for i, step in enumerate(self._steps) if len(step)), len(curve))
+        first = next((i for i, addition in enumerate(self._additions) if len(addition)), len(curve))
         curve[:first] = [replace(point, spans=Spans()) for point in curve[:first]]
         return curve, reply.tally.tolist()
 

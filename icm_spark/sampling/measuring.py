@@ -50,29 +50,29 @@ def _products(totals: Array, block: cascade.Block) -> Array:
     return terms @ terms.transpose(0, 2, 1)
 
 
-def curve_forward(sampling: Sampling, steps: Sequence[Array], numbers: range) -> Reply:
-    """A row for the cascade after each step's seeds. The tally is the arcs that were drawn."""
-    total, arcs = np.zeros((len(steps), 5, 5), np.int64), np.zeros(1, np.int64)
-    for graph, block, search in _fresh(sampling, numbers, np.concatenate(steps), arcs):
-        total += _products(_curve(graph, block, search, steps), block)
+def curve_forward(sampling: Sampling, additions: Sequence[Array], numbers: range) -> Reply:
+    """A row for the cascade after each addition's seeds. The tally is the arcs that were drawn."""
+    total, arcs = np.zeros((len(additions), 5, 5), np.int64), np.zeros(1, np.int64)
+    for graph, block, search in _fresh(sampling, numbers, np.concatenate(additions), arcs):
+        total += _products(_curve(graph, block, search, additions), block)
     return Reply(total, tally=arcs)
 
 
-def curve_spans(sampling: Sampling, steps: Sequence[Array]) -> Reply:
-    """The most worth that can be (active, covered) less the least, as [step, plane]."""
+def curve_spans(sampling: Sampling, additions: Sequence[Array]) -> Reply:
+    """The most worth that can be (active, covered) less the least, as [addition, plane]."""
     blocks.drop(sampling.scratch)
     graph: Forward = sampling.load()
-    worth = _curve(graph, cascade.extreme_block(graph), cascade.new_search(graph), steps)
+    worth = _curve(graph, cascade.extreme_block(graph), cascade.new_search(graph), additions)
     return Reply(worth[:, :, 1] - worth[:, :, 0])
 
 
 def _curve(
-    graph: Forward, block: cascade.Block, search: cascade.Search, steps: Sequence[Array]
+    graph: Forward, block: cascade.Block, search: cascade.Search, additions: Sequence[Array]
 ) -> Array:
-    added = np.zeros((len(steps), 2, LANES), np.int64)
-    for step, seeds in enumerate(steps):
+    added = np.zeros((len(additions), 2, LANES), np.int64)
+    for addition, seeds in enumerate(additions):
         if len(seeds):
-            added[step] = cascade.add_seeds(graph, block, search, seeds)
+            added[addition] = cascade.add_seeds(graph, block, search, seeds)
     return added.cumsum(axis=0)
 
 
@@ -159,22 +159,26 @@ class _Tracer:
     def __init__(
         self,
         sampling: Sampling,
-        steps: Sequence[Array],
+        additions: Sequence[Array],
         *,
         whole: bool = False,
         informed: bool = True,
         **changes: int,
     ) -> None:
-        """A set stops at a seed of the earliest step, unless it is wanted `whole`."""
+        """A set stops at a seed of the earliest addition, unless it is wanted `whole`."""
         blocks.drop(sampling.scratch)
         self._graph: Backward = sampling.load()._replace(**changes)
         self._key = np.uint64(sampling.key)
-        self.seeds, first = np.unique(np.concatenate(steps), return_index=True)
-        self._step_of = np.repeat(np.arange(len(steps)), [len(step) for step in steps])[first]
+        self.seeds, first = np.unique(np.concatenate(additions), return_index=True)
+        self._addition_of = np.repeat(
+            np.arange(len(additions)), [len(addition) for addition in additions]
+        )[first]
         role = np.zeros(len(self._graph.start) - 1, np.uint8)
         role[self.seeds] = growth.POOL
         if not whole:
-            role[self.seeds[self._step_of == self._step_of.min(initial=len(steps))]] |= growth.SEED
+            role[
+                self.seeds[self._addition_of == self._addition_of.min(initial=len(additions))]
+            ] |= growth.SEED
         self._growth = growth.new_growth(self._graph, role)
         self.credit = np.zeros((2, len(self.seeds), 2), np.int64) if whole else _NO_CREDIT
         self._informed = informed
@@ -184,7 +188,7 @@ class _Tracer:
     def traces(self, sets: range, limit: int = _NEVER) -> Iterator[Array]:
         for first in ticks.over(sets[::_TRACES]):
             traces = np.full((min(_TRACES, sets.stop - first), 5), _NEVER)
-            which = self._key, first, limit, self._informed, self.seeds, self._step_of
+            which = self._key, first, limit, self._informed, self.seeds, self._addition_of
             tally = reverse.trace_sets(self._graph, self._growth, *which, traces, self.credit)
             self.tally += tally
             yield traces[: tally[0]]
@@ -196,15 +200,18 @@ def _count_below(found: Array, size: int) -> Array:
 
 
 def curve_reverse(
-    sampling: Sampling, steps: Sequence[Array], informed: bool, limit: int, runs: list[range]
+    sampling: Sampling, additions: Sequence[Array], informed: bool, limit: int, runs: list[range]
 ) -> Reply:
-    """How many sets' roots each step first makes (active, covered), as [plane, step].
+    """How many sets' roots each addition first makes (active, covered), as [plane, addition].
 
     A run ends once its work has passed `limit`. The tally is the tracer's.
     """
-    tracer, total = _Tracer(sampling, steps, informed=informed), np.zeros((2, len(steps)), np.int64)
+    tracer, total = (
+        _Tracer(sampling, additions, informed=informed),
+        np.zeros((2, len(additions)), np.int64),
+    )
     for traces in (traces for run in ticks.over(runs) for traces in tracer.traces(run, limit)):
-        total += _count_below(traces[:, 1:3], len(steps))
+        total += _count_below(traces[:, 1:3], len(additions))
     return Reply(total, tally=tracer.tally)
 
 

@@ -96,7 +96,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Choice:
+class Columns:
     """Positions of columns, counted from 0."""
 
     ids: tuple[int, ...]
@@ -210,14 +210,14 @@ def is_header(cells: Sequence[str], request: Request) -> bool:
 
 def choose(
     names: Sequence[str] | None, width: int, request: Request, rows: Sequence[Sequence[str]] = ()
-) -> Choice:
+) -> Columns:
     """Pick the columns of a table `width` wide, from its `names` and perhaps its first `rows`."""
     if request.more or request.id_option:
         return _with_more(names, width, request)
     ids = _ends(names, width, request) if request.edges else (_node(names, width, request),)
     rest = [index for index in range(width) if index not in ids]
     if request.grouped:
-        return Choice((*ids, _group(names, width, rest, rows, request)))
+        return Columns((*ids, _group(names, width, rest, rows, request)))
     if (wanted := request.options.weight_column) is not None:
         found: int | None = _find(names, width, wanted, "weight_column")
         if found in ids:
@@ -231,7 +231,7 @@ def choose(
         found = len(ids) if len(ids) in rest else None
     kind = _direction(names or (), rows) if request.edges else None
     if request.need == "unused":
-        return Choice(ids, unused=found if request.edges else None, kind=kind)
+        return Columns(ids, unused=found if request.edges else None, kind=kind)
     if found is None and request.need == "required":
         raise request.stop(
             f"There is no {request.number} column among {_listing(names, width)}.",
@@ -243,7 +243,7 @@ def choose(
             "--weight-column names a column of counts.",
             ", ".join(repr(names[i][:60]) for i in unread[:5]) + (" are" if unread[1:] else " is"),
         )
-    return Choice(ids, found, kind=kind)
+    return Columns(ids, found, kind=kind)
 
 
 def _direction(names: Sequence[str], rows: Sequence[Sequence[str]]) -> int | None:
@@ -275,7 +275,7 @@ def _group(
     return (found or rest)[0]
 
 
-def _with_more(names: Sequence[str] | None, width: int, request: Request) -> Choice:
+def _with_more(names: Sequence[str] | None, width: int, request: Request) -> Columns:
     """Columns by option, by usual name, or in a table without a header by position."""
     keys, option = [plain(name) for name in names or ()], request.id_option or ""
     node = None if request.id_column is None else _find(names, width, request.id_column, option)
@@ -304,7 +304,7 @@ def _with_more(names: Sequence[str] | None, width: int, request: Request) -> Cho
                 f"{flag(name)}."
             )
     first, *more = (place for place in places if place is not None)
-    return Choice((first,), more=tuple(more))
+    return Columns((first,), more=tuple(more))
 
 
 def _id_by_name(keys: Sequence[str], taken: Sequence[int | None] = ()) -> int | None:

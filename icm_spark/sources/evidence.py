@@ -12,7 +12,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from icm_spark.errors import InputError
-from icm_spark.sources.columns import Choice, Request, choose, is_index, names_the_ends, plain
+from icm_spark.sources.columns import Columns, Request, choose, is_index, names_the_ends, plain
 from icm_spark.sources.profile import EPOCH, FEW_ROWS, KINDS, Profile, Table
 from icm_spark.sources.text.cells import number
 
@@ -33,7 +33,7 @@ class Doubt(NamedTuple):
     """How to get the other reading."""
 
 
-def accept(names: Sequence[str] | None, width: int, rows: Table, request: Request) -> Choice:
+def accept(names: Sequence[str] | None, width: int, rows: Table, request: Request) -> Columns:
     """The columns to read. The rows may speak against a guess, but never against names."""
     guessing = request.edges and None in request.given
     if guessing and (other := _as_matrix(names, rows)):
@@ -58,7 +58,7 @@ def accept(names: Sequence[str] | None, width: int, rows: Table, request: Reques
     return choice
 
 
-def _unless_times(choice: Choice, rows: Table, request: Request) -> Choice:
+def _unless_times(choice: Columns, rows: Table, request: Request) -> Columns:
     """A third column without a name may hold times, and not weights."""
     if choice.number is None or not rows:
         return choice

@@ -9,7 +9,7 @@ from pyspark.sql import types as T
 
 from icm_spark import limits
 from icm_spark.errors import InputError
-from icm_spark.sources.columns import Choice, Request, choose
+from icm_spark.sources.columns import Columns, Request, choose
 from icm_spark.sources.text import cells
 
 _AMOUNT = r"^[$€£¥₹]?\s*((?:[1-9]\d{0,2}(?:,\d{3})+|\d+)(?:\.\d\d?)?)\s*[$€£¥₹]?$"
@@ -76,7 +76,7 @@ def first_sentence(message: str) -> str:
 
 
 def from_frame(
-    frame: DataFrame, request: Request, label: str, choice: Choice | None = None
+    frame: DataFrame, request: Request, label: str, choice: Columns | None = None
 ) -> Rows:
     """The wanted columns of a frame, found by name unless `choice` gives them."""
     fields = frame.schema.fields

@@ -13,7 +13,7 @@ from pyspark.sql import SparkSession
 
 from icm_spark.errors import InputError
 from icm_spark.execution.arrow import to_frame
-from icm_spark.sources.columns import Choice, ReadOptions, Request, choose, plain
+from icm_spark.sources.columns import Columns, ReadOptions, Request, choose, plain
 from icm_spark.sources.evidence import accept
 from icm_spark.sources.frames import Rows, from_frame, no_rows
 from icm_spark.sources.text.sniff import mentions
@@ -100,7 +100,7 @@ def from_columns(
         sent_labels.append("_direction")
     frame = to_frame(spark, pa.table(arrays, [f"c{index}" for index in range(len(arrays))]))
     ends = len(choice.ids)
-    sent = Choice(tuple(range(ends)), None if choice.number is None else ends, kind=sent_kind)
+    sent = Columns(tuple(range(ends)), None if choice.number is None else ends, kind=sent_kind)
     sent = replace(sent, more=tuple(map(used.index, choice.more)))
     frame = frame.toDF(*sent_labels)
     rows = from_frame(frame, replace(request, options=ReadOptions(where=where)), label, sent)

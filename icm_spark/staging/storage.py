@@ -20,7 +20,7 @@ from icm_spark.execution.files import LocalFiles, literal, mounted, open_files
 from icm_spark.execution.redact import redact
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.kernels.graph import Array
-from icm_spark.staging import cells, permissions
+from icm_spark.staging import chunks, permissions
 from icm_spark.staging.leases import Lease, clear_lapsed
 from icm_spark.staging.scratch import Scratch, room_for
 from icm_spark.staging.shipping import Inline, Shared, SharedFile, digest, ship
@@ -28,7 +28,7 @@ from icm_spark.staging.shipping import Inline, Shared, SharedFile, digest, ship
 log = logging.getLogger("icm_spark")
 
 RAW_BYTES = {"compression": "none", "parquet.enable.dictionary": "false"}
-"""How Parquet should hold cells, which neither repeat nor shrink."""
+"""How Parquet should hold chunks, which neither repeat nor shrink."""
 _INLINE_BYTES = 1024
 _DISK = LocalFiles("")
 
@@ -72,7 +72,7 @@ class Storage:
             raise InputError(redact(f"--staging-dir cannot be written: {error}", spark)) from None
 
     def keep(self, frame: DataFrame, *, bulk: bool = False) -> DataFrame:
-        """The same rows, computed only once. `bulk` rows are cells, which stay off the heap."""
+        """The same rows, computed only once. `bulk` rows are chunks, which stay off the heap."""
         token = uuid.uuid4().hex
         uri = self._uri and f"{self._uri}/{token}"
         if uri:
@@ -117,12 +117,12 @@ class Storage:
         with room_for(str(self.folder or "the driver's temporary files")):
             return ship(self._spark, name, lambda path: np.save(path, array), self.folder)
 
-    def share_cells(self, channel: int, message: cells.Message) -> SharedFile:
+    def share_chunks(self, channel: int, message: chunks.Message) -> SharedFile:
         """Pass one message through the driver's disk to the executors."""
 
         def write(path: Path) -> None:
-            with pa.ipc.new_file(str(path), cells.ARROW_SCHEMA) as file:
-                for batch in cells.pack(channel, 0, message):
+            with pa.ipc.new_file(str(path), chunks.ARROW_SCHEMA) as file:
+                for batch in chunks.pack(channel, 0, message):
                     file.write_batch(batch)
 
         name = f"icm-{channel}-{digest(*(message[key] for key in sorted(message)))}.arrow"

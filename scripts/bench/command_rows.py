@@ -1,7 +1,7 @@
 """Rows that each start their own Spark, in another process."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from bench.graphs import power_law
@@ -18,6 +18,17 @@ def _select(edges: Path, algorithm: str, *flags: object) -> Finished:
 
 def _scale_work(algorithm: str, run: Finished) -> str:
     return f"`{algorithm}`, λ = 1, Parquet to seeds, {run.output['graph']['edges']:,} edges"
+
+
+def _without_standby(command: Sequence[object]) -> Finished:
+    """The median of three runs."""
+    program = (
+        "import contextlib, runpy; from icm_spark.cli import commands; "
+        "commands.standing_by = lambda *_: contextlib.nullcontext(); "
+        "runpy.run_module('icm_spark', run_name='__main__')"
+    )
+    runs = [run_python("-c", program, *command[2:]) for _ in range(3)]
+    return sorted(runs, key=lambda run: run.seconds)[1]
 
 
 def cold(setting: Setting) -> Iterator[Line]:
@@ -42,6 +53,10 @@ def cold(setting: Setting) -> Iterator[Line]:
         assert all(ours.output[key] == theirs.output[key] for key in ("seeds", "estimate"))
         work, beside = f"default `select`, wiki-Vote, {state}", f"{LAST}: {theirs}"
         yield faster(work, str(ours), ours.seconds, beside, theirs.seconds, 0.8)
+    usual, alone = median(None), _without_standby(command)
+    saved = 1 - usual.seconds / alone.seconds
+    work, beside = "the standby process, wiki-Vote, cold", f"without it: {alone}"
+    yield Line(work, str(usual), beside, f"saves {saved:.0%}", "a fifth", saved >= 0.2)
     for graph in (SLASHDOT, TWITTER):
         run = select("--edges", setting.path(graph), *["--reverse"] * (graph == TWITTER))
         ratio = f"certified {run.output['certificate']['ratio']:.3f}"

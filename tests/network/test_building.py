@@ -90,7 +90,7 @@ def test_shards_are_cut_by_edges_not_by_nodes(spark, monkeypatch):
     monkeypatch.setattr(building, "SHARD_ARCS", 1000)
     crowded = [(src, dst) for src in range(1000, 1500) for dst in range(8)]
     sparse = [(node, node + 1) for node in range(2000, 6000)]
-    layout = prepared_of(network_of(spark, crowded + sparse)).graph.layout
+    layout = prepared_of(network_of(spark, crowded + sparse)).graph.sharding
     assert len(layout.arcs) == 8 and max(layout.arcs) <= 1500
 
 

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pyarrow as pa
 
-from icm_spark.staging import cells
+from icm_spark.staging import chunks
 from icm_spark.staging.scratch import Scratch
 
 
@@ -47,10 +47,10 @@ def test_many_workers_build_once_and_old_graphs_go(tmp_path):
     assert len(list(tmp_path.iterdir())) == 4
 
 
-def test_cells_come_back_whatever_their_order():
+def test_chunks_come_back_whatever_their_order():
     message = {"long": np.arange(5000), "none": np.empty(0, np.float64), "flag": np.array([True])}
-    table = pa.Table.from_batches([*cells.pack(3, 1, message), *cells.pack(2, 1, message)])
-    found = cells.assemble(table.take(np.random.default_rng(0).permutation(len(table))))
+    table = pa.Table.from_batches([*chunks.pack(3, 1, message), *chunks.pack(2, 1, message)])
+    found = chunks.assemble(table.take(np.random.default_rng(0).permutation(len(table))))
     assert [channel for channel, _ in found] == [2, 3]
     for _, arrays in found:
         assert {n: (a.dtype, a.tolist()) for n, a in arrays.items()} == {

@@ -1,4 +1,4 @@
-"""Runs the executors' tasks in this process, to test and time the kernels without a JVM."""
+"""Samplers in this process, to test and time the kernels without a JVM."""
 
 import atexit
 import shutil
@@ -10,9 +10,9 @@ import numpy as np
 
 from icm_spark.algorithms.celf import CelfGains
 from icm_spark.algorithms.greedy import Rules, lazy_greedy
-from icm_spark.execution.wire import Reply
 from icm_spark.kernels import cascade, graph
 from icm_spark.kernels.bits import CERTAIN, LANES
+from icm_spark.sampling.in_process import Held, InProcess
 from icm_spark.sampling.sampler import LiveArcSamples, Sampler
 from icm_spark.staging.scratch import Scratch
 
@@ -23,26 +23,6 @@ def scratch():
     atexit.register(shutil.rmtree, root, ignore_errors=True)
     Scratch("tests", root).folder().mkdir()
     return Scratch("tests", root)
-
-
-class Held:
-    def __init__(self, array):
-        self.array = array
-
-    def load(self):
-        return self.array
-
-
-class InProcess:
-    def __init__(self, partitions=1):
-        self.partitions = partitions
-        self.jobs = []
-
-    def run(self, description, function, arguments, total_bytes):
-        self.jobs.append(description)
-        replies = [function(*item) for item in arguments]
-        totals, rows, tallies = zip(*replies, strict=True)
-        return Reply(sum(totals), np.concatenate(rows), sum(tallies))
 
 
 def arcs_of(nodes, edges):

@@ -53,8 +53,8 @@ def hand_over(address: str) -> bool:
 
 
 def stand_by(listener: socket.socket, module: str, parts: list[str]) -> None:
-    """Rehearse, and then fork a daemon for each that hands over, until standard input closes."""
-    importlib.import_module(module).rehearse(parts)
+    """Precompile, and then fork a daemon for each that hands over, until standard input closes."""
+    importlib.import_module(module).precompile(parts)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
         with listener.accept()[0] as line:

@@ -21,7 +21,7 @@ from icm_spark.execution.session import package_root
 
 @contextlib.contextmanager
 def standing_by(module: str, parts: Sequence[str]) -> Iterator[None]:
-    """For a JVM that starts inside. The standby first calls `module.rehearse(parts)`."""
+    """For a JVM that starts inside. The standby first calls `module.precompile(parts)`."""
     with contextlib.ExitStack() as undo:
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
             folder = tempfile.mkdtemp(prefix="icm-spark-")  # only its owner may enter

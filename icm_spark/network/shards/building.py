@@ -17,12 +17,12 @@ from pyspark.sql import functions as F
 from icm_spark import limits
 from icm_spark.errors import InputError, count
 from icm_spark.kernels.graph import Array
-from icm_spark.network.graph import Layout
-from icm_spark.network.shards import lookalikes, numbering, stages
+from icm_spark.network.graph import Sharding
+from icm_spark.network.shards import folding, numbering, stages
 from icm_spark.network.shards.numbering import Collision, Numbering
 from icm_spark.network.shards.stages import BUCKETS, ROWS, Merging
-from icm_spark.staging.cells import Message
-from icm_spark.staging.piles import Exchange, Pile, added
+from icm_spark.staging.chunks import Message
+from icm_spark.staging.shuffle import Exchange, Shuffle, added
 
 NORMALIZE = "If they are counts or scores, add --normalize-weights."
 SHARD_ARCS = 1 << 23
@@ -32,8 +32,8 @@ _MOST_SHARDS = 1 << 16
 
 class Built(NamedTuple):
     ids: pa.Array
-    shards: Pile
-    layout: Layout
+    shards: Shuffle
+    sharding: Sharding
     rows: int
     loops: int
     listed: int
@@ -63,7 +63,7 @@ def build(
                 break
         scanned.release()
 
-    ids = lookalikes.settle(ids, table, merging.fold_ids)
+    ids = folding.settle(ids, table, merging.fold_ids)
     numbers = Numbering(exchange.storage.share(table), not pa.types.is_integer(ids.type), salt)
     ends = ("dst", "src")[: 1 + merging.undirected]
     samples = [reply for reply in replies if "hashed" in reply]
@@ -90,8 +90,8 @@ def build(
     for reply in (reply for reply in replies if "shard" in reply):
         shard, sizes[shard] = reply["shard"].tolist()
         digests[shard] = reply["digest"].tobytes().decode()
-    layout = Layout(cuts, sizes, digests, weighted)
-    return Built(ids, shards, layout, seen["rows"], numbered["loops"], merged["listed"])
+    sharding = Sharding(cuts, sizes, digests, weighted)
+    return Built(ids, shards, sharding, seen["rows"], numbered["loops"], merged["listed"])
 
 
 def require_room(
@@ -105,7 +105,7 @@ def require_room(
         limits.require_disk(to_number + (0 if scanned else to_scan), folder)
 
 
-def _collect_ids(scanned: Pile, salt: int, exchange: Exchange) -> pa.Array:
+def _collect_ids(scanned: Shuffle, salt: int, exchange: Exchange) -> pa.Array:
     if sum(scanned.sizes.get(bucket, 0) for bucket in BUCKETS) <= _DRIVER_ID_BYTES:
         return numbering.sorted_ids(numbering.distinct_ids(scanned.fetch(BUCKETS), salt))
     merge = partial(stages.merge_ids, salt=salt)

@@ -15,9 +15,9 @@ from icm_spark.execution.wire import Batches
 from icm_spark.kernels.graph import Array, row_totals, row_unions
 from icm_spark.network.shards import numbering
 from icm_spark.network.shards.numbering import Collision, Distinct, Numbering
-from icm_spark.staging.cells import Message, column_of, numbers_of
-from icm_spark.staging.piles import REPLY, Sent
+from icm_spark.staging.chunks import Message, column_of, numbers_of
 from icm_spark.staging.shipping import digest
+from icm_spark.staging.shuffle import REPLY, Sent
 
 BUCKETS = range(64)
 """The channels of distinct ids."""

@@ -4,19 +4,17 @@ import gc
 import importlib
 import os
 import tempfile
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from icm_spark.algorithms.sets import Request
-from icm_spark.execution.wire import Reply
 from icm_spark.kernels import graph
 from icm_spark.kernels.ids import look_up
 from icm_spark.network.shards import numbering
 from icm_spark.sampling.cascades import Breakdown, FreshCascades
+from icm_spark.sampling.in_process import Held, InProcess
 from icm_spark.sampling.sampler import LiveArcSamples, ReverseSets, Sampler
 from icm_spark.staging.scratch import Scratch
 
@@ -28,28 +26,7 @@ _WORKERS_IMPORT = (
 )
 
 
-class _Here:
-    partitions = 1
-
-    def run(
-        self,
-        description: str,
-        function: Callable[..., Reply],
-        arguments: Sequence[tuple[Any, ...]],
-        total_bytes: int,
-    ) -> Reply:
-        return function(*arguments[0])
-
-
-@dataclass(frozen=True)
-class _Held:
-    arrays: Any
-
-    def load(self) -> Any:
-        return self.arrays
-
-
-def rehearse(parts: Sequence[str]) -> None:
+def precompile(parts: Sequence[str]) -> None:
     """The parts are `driver`, or any of `numbering`, `celf`, `sets`, `forward` and `reverse`."""
     importlib.import_module("pandas")  # PySpark does, at its first job
     if "driver" in parts or "numbering" in parts:
@@ -59,7 +36,7 @@ def rehearse(parts: Sequence[str]) -> None:
     for module in _WORKERS_IMPORT:
         importlib.import_module(module)
     with tempfile.TemporaryDirectory() as folder:
-        scratch = Scratch("rehearsal", folder)
+        scratch = Scratch("precompile", folder)
         if "sets" in parts and len(parts) > 2 and look_up.stats.cache_misses:
             _share_compiling(parts, scratch)
         _sample(parts, scratch)
@@ -79,18 +56,18 @@ def _share_compiling(parts: Sequence[str], scratch: Scratch) -> None:
 
 
 def _sample(parts: Sequence[str], scratch: Scratch) -> None:
-    def backward() -> _Held:
-        return _Held(graph.Backward(*arcs[:2], *graph.chances(arcs, "ic", new), graph.NO_VALUES))
+    def backward() -> Held:
+        return Held(graph.Backward(*arcs[:2], *graph.chances(arcs, "ic", new), graph.NO_VALUES))
 
-    def forward() -> _Held:
+    def forward() -> Held:
         out, back = graph.out_arcs(arcs, new), backward().load()
         chances = graph.out_chances(arcs, out[0], back.high, "ic", new)
-        return _Held(graph.Forward(*out, *chances, back.peak, graph.NO_VALUES))
+        return Held(graph.Forward(*out, *chances, back.peak, graph.NO_VALUES))
 
     new, start, seeds = graph.in_memory, np.arange(4), np.zeros(1, np.int32)
     arcs = graph.Arcs(start, np.array([1, 2, 0], np.int32), *graph.share_weights(start, 1.0, new))
     graph.settle_weights(arcs.rows, arcs.weight, normalize=True)
-    sampler = Sampler(_Here(), 3, 3, forward, backward, lambda: scratch, worker_cache=False)
+    sampler = Sampler(InProcess(), 3, 3, forward, backward, lambda: scratch, worker_cache=False)
     if "celf" in parts:
         samples = LiveArcSamples(sampler, 1, 1.0)
         samples.bounds([], (0, 1), [])

@@ -25,8 +25,8 @@ from icm_spark.execution.runner import SparkRunner
 from icm_spark.execution.wire import Batches, task_numbers
 from icm_spark.execution.worker import ready_for_next_task
 from icm_spark.kernels.graph import Array
-from icm_spark.staging import cells
-from icm_spark.staging.cells import Message
+from icm_spark.staging import chunks
+from icm_spark.staging.chunks import Message
 from icm_spark.staging.permissions import let_read
 from icm_spark.staging.scratch import room_for
 from icm_spark.staging.shipping import SharedFile, require_mounted
@@ -41,7 +41,7 @@ Sent = Iterator[tuple[int, Message]]
 Channels = Iterator[tuple[int, Iterator[Message]]]
 
 
-class Pile(Protocol):
+class Shuffle(Protocol):
     sizes: dict[int, int]
     """The bytes on each channel."""
 
@@ -52,7 +52,7 @@ class Pile(Protocol):
         """The channels' messages on the driver, in order of channel and a few at a time."""
 
     def publish(self) -> list[SharedFile]:
-        """Files of all the cells, which every executor can read."""
+        """Files of all the chunks, which every executor can read."""
 
     def release(self) -> None: ...
 
@@ -64,14 +64,14 @@ class Exchange:
 
     def scatter(
         self, description: str, frame: DataFrame, work: Callable[[Batches], Sent]
-    ) -> tuple[Pile, list[Message]]:
+    ) -> tuple[Shuffle, list[Message]]:
         """Run `work` on each partition. Returns what it sent, and its replies."""
         folder = self.storage.new_folder()
-        written = frame.mapInArrow(partial(_send, work=work, folder=folder), cells.SCHEMA)
+        written = frame.mapInArrow(partial(_send, work=work, folder=folder), chunks.SCHEMA)
         with self.runner.job(description):
             if folder is None:
                 written = self.storage.keep(written, bulk=True)
-            answers = cells.assemble(collect(written if folder else written.where("channel < 0")))
+            answers = chunks.assemble(collect(written if folder else written.where("channel < 0")))
         replies = [message for channel, message in answers if channel == REPLY]
         ledgers = [message for channel, message in answers if channel == _LEDGER]
         sizes: dict[int, int] = {}
@@ -81,19 +81,19 @@ class Exchange:
             ):
                 sizes[channel] = sizes.get(channel, 0) + size
         if folder is None:
-            return FramePile(self, written, sizes), replies
+            return FrameShuffle(self, written, sizes), replies
         batches = {ledger["file"].tobytes().decode(): ledger["channel"] for ledger in ledgers}
-        return FolderPile(self.runner, folder, batches, sizes), replies
+        return FolderShuffle(self.runner, folder, batches, sizes), replies
 
     def forward(
         self,
         description: str,
-        pile: Pile,
+        shuffle: Shuffle,
         channels: range,
         work: Callable[[int, Iterator[Message]], Sent],
-    ) -> tuple[Pile, list[Message]]:
-        """Run `work` on each of a pile's channels that has any message."""
-        frame, opener = pile.deal(channels)
+    ) -> tuple[Shuffle, list[Message]]:
+        """Run `work` on each of a shuffle's channels that has any message."""
+        frame, opener = shuffle.deal(channels)
         return self.scatter(description, frame, partial(each_channel, opener=opener, work=work))
 
 
@@ -111,7 +111,7 @@ def each_channel(
 
 
 @dataclass
-class FolderPile:
+class FolderShuffle:
     """One Arrow file for each task, which the next tasks open themselves."""
 
     runner: SparkRunner
@@ -127,13 +127,13 @@ class FolderPile:
 
         def opener(numbers: Batches) -> Channels:
             for task in task_numbers(numbers):
-                yield from cells.unpack(read(used[task::tasks]))
+                yield from chunks.unpack(read(used[task::tasks]))
 
         return self.runner.tasks(tasks), opener
 
     def fetch(self, channels: range) -> Iterator[Message]:
         found = _read(self.folder, self.batches, _used(self.sizes, channels))
-        return (message for _, messages in cells.unpack(found) for message in messages)
+        return (message for _, messages in chunks.unpack(found) for message in messages)
 
     def publish(self) -> list[SharedFile]:
         return [SharedFile(name, self.folder) for name, held in self.batches.items() if len(held)]
@@ -143,8 +143,8 @@ class FolderPile:
 
 
 @dataclass
-class FramePile:
-    """Cells in Spark's cache, or in Parquet. They reach their tasks by a shuffle."""
+class FrameShuffle:
+    """Chunks in Spark's cache, or in Parquet. They reach their tasks by a shuffle."""
 
     exchange: Exchange
     frame: DataFrame
@@ -153,7 +153,7 @@ class FramePile:
     def deal(self, channels: range) -> tuple[DataFrame, Callable[[Batches], Channels]]:
         tasks = _tasks(self.exchange.runner, self.sizes, _used(self.sizes, channels))
         dealt = self._between(channels.start, channels.stop - 1).repartition(2 * tasks, "channel")
-        return dealt.sortWithinPartitions(*cells.ORDER), cells.unpack
+        return dealt.sortWithinPartitions(*chunks.ORDER), chunks.unpack
 
     def fetch(self, channels: range) -> Iterator[Message]:
         waiting = _used(self.sizes, channels)
@@ -162,7 +162,7 @@ class FramePile:
             last = max(int(np.searchsorted(totals, _FETCH_BYTES)), 1)
             some, waiting = waiting[:last], waiting[last:]
             with self.exchange.runner.job("fetch arrays"):
-                found = cells.assemble(collect(self._between(some[0], some[-1])))
+                found = chunks.assemble(collect(self._between(some[0], some[-1])))
             while found:
                 yield found.pop(0)[1]
 
@@ -172,7 +172,7 @@ class FramePile:
             return files
         channels = sorted(self.sizes)
         messages = self.fetch(range(channels[0], channels[-1] + 1))
-        return [storage.share_cells(*sent) for sent in zip(channels, messages, strict=True)]
+        return [storage.share_chunks(*sent) for sent in zip(channels, messages, strict=True)]
 
     def release(self) -> None:
         self.exchange.storage.release(self.frame)
@@ -181,8 +181,8 @@ class FramePile:
         return self.frame.where(F.col("channel").between(first, last))
 
 
-class StoredPile(FramePile):
-    """Cells that an earlier job left in Parquet. If it is mounted, Spark need not read it."""
+class StoredShuffle(FrameShuffle):
+    """Chunks that an earlier job left in Parquet. If it is mounted, Spark need not read it."""
 
     def __init__(self, exchange: Exchange, path: str, sizes: dict[int, int]) -> None:
         """`path` is as Spark's readers take it: a glob, or a folder with its brackets escaped."""
@@ -193,12 +193,12 @@ class StoredPile(FramePile):
 
     @cached_property
     def frame(self) -> DataFrame:  # type: ignore[override]
-        return self.exchange.runner.spark.read.schema(cells.SCHEMA).parquet(self._path)
+        return self.exchange.runner.spark.read.schema(chunks.SCHEMA).parquet(self._path)
 
     def fetch(self, channels: range) -> Iterator[Message]:
         if len(self._files) != 1:
             return super().fetch(channels)
-        found = cells.unpack(cells.read_file(str(self._files[0])))
+        found = chunks.unpack(chunks.read_file(str(self._files[0])))
         return (message for channel, some in found if channel in channels for message in some)
 
     def publish(self) -> list[SharedFile]:
@@ -215,11 +215,11 @@ def _send(batches: Batches, work: Callable[[Batches], Sent], folder: str | None)
             require_mounted(folder)
             stack.enter_context(room_for(folder))
             file = stack.enter_context(
-                pa.ipc.new_file(os.path.join(folder, name), cells.ARROW_SCHEMA)
+                pa.ipc.new_file(os.path.join(folder, name), chunks.ARROW_SCHEMA)
             )
             let_read(os.path.join(folder, name))
         for channel, message in work(batches):
-            for batch in cells.pack(channel, secrets.randbits(63), message):
+            for batch in chunks.pack(channel, secrets.randbits(63), message):
                 if channel != REPLY:
                     channels.append(channel)
                     sizes.append(batch.nbytes)
@@ -232,7 +232,7 @@ def _send(batches: Batches, work: Callable[[Batches], Sent], folder: str | None)
         "channel": np.array(channels, np.int32),
         "size": np.array(sizes, np.int64),
     }
-    yield from cells.pack(_LEDGER, secrets.randbits(63), ledger)
+    yield from chunks.pack(_LEDGER, secrets.randbits(63), ledger)
     ready_for_next_task()
 
 
@@ -241,7 +241,7 @@ def _read(folder: str, batches: dict[str, Array], channels: Iterable[int]) -> Ba
     for channel in channels:
         for name, held in batches.items():
             if numbers := np.flatnonzero(held == channel).tolist():
-                yield from cells.read_file(str(Path(folder, name)), numbers)
+                yield from chunks.read_file(str(Path(folder, name)), numbers)
 
 
 def _used(sizes: dict[int, int], channels: range) -> list[int]:

@@ -1,6 +1,6 @@
 """Named arrays as rows of raw bytes. Spark's cost is per row, so numbers cross it in bulk.
 
-A message is a few arrays sent to a channel. Its cells may be stored and shuffled in any order.
+A message is a few arrays sent to a channel. Its chunks may be stored and shuffled in any order.
 """
 
 import itertools
@@ -26,8 +26,8 @@ ARROW_SCHEMA = pa.schema(
     )
 )
 
-_CELL = 4096  # Spark batches 10,000 rows, whatever their size
-_BATCH = 8192 * _CELL
+_CHUNK = 4096  # Spark batches 10,000 rows, whatever their size
+_BATCH = 8192 * _CHUNK
 
 
 class Run(NamedTuple):
@@ -42,12 +42,12 @@ class Run(NamedTuple):
 
 
 def pack(channel: int, number: int, message: Message) -> Iterator[pa.RecordBatch]:
-    """The cells of a message. `number` tells it from the others on its channel."""
+    """The chunks of a message. `number` tells it from the others on its channel."""
     for name, array in message.items():
         data = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
         for first in range(0, len(data) or 1, _BATCH):
             part = data[first : first + _BATCH]
-            cuts = np.append(np.arange(0, len(part) or 1, _CELL), len(part))
+            cuts = np.append(np.arange(0, len(part) or 1, _CHUNK), len(part))
             size = len(cuts) - 1
             buffers = [None, pa.py_buffer(cuts.astype(np.int32)), pa.py_buffer(part)]
             label = f"{name}:{array.dtype.str}".encode()
@@ -63,7 +63,7 @@ def pack(channel: int, number: int, message: Message) -> Iterator[pa.RecordBatch
 
 
 def runs(batches: Iterable[pa.RecordBatch]) -> Iterator[Run]:
-    """The cells, with neighbours that continue one another joined."""
+    """The chunks, with neighbours that continue one another joined."""
     for batch in batches:
         if not len(batch):
             continue
@@ -80,14 +80,14 @@ def runs(batches: Iterable[pa.RecordBatch]) -> Iterator[Run]:
 
 
 def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, Iterator[Message]]]:
-    """Each channel's messages, from cells that are grouped by channel and then by message."""
+    """Each channel's messages, from chunks that are grouped by channel and then by message."""
     for channel, mine in itertools.groupby(runs(batches), lambda run: run.channel):
         grouped = itertools.groupby(mine, lambda run: run.message)
         yield channel, (_join(parts) for _, parts in grouped)
 
 
 def assemble(table: pa.Table) -> list[tuple[int, Message]]:
-    """Each message and its channel, in order of channel, from cells in any order."""
+    """Each message and its channel, in order of channel, from chunks in any order."""
     ordered = sorted(runs(table.to_batches()), key=lambda run: run[:2])
     grouped = itertools.groupby(ordered, lambda run: run[:2])
     return [(place[0], _join(parts)) for place, parts in grouped]
@@ -101,7 +101,7 @@ def _join(parts: Iterable[Run]) -> Message:
 
 
 def read_file(path: str, numbers: Iterable[int] | None = None) -> Iterator[pa.RecordBatch]:
-    """The cells in a Parquet or Arrow file; of the latter, just the batches `numbers`."""
+    """The chunks in a Parquet or Arrow file; of the latter, just the batches `numbers`."""
     with pa.OSFile(path) as file:
         if path.endswith(".parquet"):
             from pyarrow.parquet import ParquetFile
