@@ -133,7 +133,7 @@ def trace_sets(
 ) -> tuple[int, int, int]:
     """Note in traces[i] how the root of set first + i is activated and covered.
 
-    A trace is the root, for each plane the earliest addition of a seed that is met, and for each plane
+    A trace is the root, for each plane the first addition whose seed is met, and for each plane
     the depth of the first hit. What is not found is left as it was. The sorted `seeds` have the
     role POOL, and those at which a set may stop SEED too. credit[plane, seed], unless it is empty,
     counts the sets that hold a seed, and those that hold no other.
