@@ -17,7 +17,8 @@ from icm_spark.kernels.jit import kernel, lean, prefetch
 HAS_PARENT, HAS_PARENT_IF_REVERSED = 1, 2
 LEARNED, CONSTANT, CASCADE = range(3)
 """The weights that are tested: the fitted ones, one fitted constant, and weighted cascade."""
-LEAST_CHANCE = 1e-5
+LEAST_CHANCE, MOST_CHANCE = 1e-5, 0.999
+"""The check keeps each chance between these, so that one surprise has a bounded loss."""
 
 _SEARCH = 16  # an in-arc is found by bisection in about the time of scanning this many
 
@@ -167,7 +168,7 @@ def expose(
         for kind in range(3):
             each = constant if kind == CONSTANT else share
             miss = missed[other, 0] if kind == LEARNED else (1 - each) ** times
-            chance = min(max(1 - miss, LEAST_CHANCE), 1 - LEAST_CHANCE)
+            chance = min(max(1 - miss, LEAST_CHANCE), MOST_CHANCE)
             sums[0, kind] -= math.log(chance if place[other] else 1 - chance)
             sums[1, kind] += chance
         missed[other, 0] = missed[other, 1] = 0

@@ -35,7 +35,7 @@ def found_by(spark, case, **more):
         return network.node_count if role else [network.node_count, network.edge_count]
     if role == "costs":
         chosen = select_seeds(network, budget=5000, costs=source, samples=1, eval_samples=0)
-        return chosen.summary()["seeds"][0]["cost"]
+        return next(row["cost"] for row in chosen.summary()["seeds"] if row["node"] in (1, "ada"))
     asked = {"seeds": ["ada" if case.get("graph") == "graph-text.csv" else 1]}
     result = evaluate(network, **asked | ({role: source} if role else {}))
     groups = result.summary()["groups"] or []

@@ -54,7 +54,7 @@ def score(weights, items):
         for (u, v), weight in weights.items():
             if u in had and had.get(v, math.inf) > had[u]:
                 missed[v] = missed.get(v, 1) * (1 - weight)
-        cases += [(min(max(1 - miss, 1e-5), 1 - 1e-5), v in had) for v, miss in missed.items()]
+        cases += [(min(max(1 - miss, 1e-5), 0.999), v in had) for v, miss in missed.items()]
     real = sum(adopted for _, adopted in cases)
 
     def loss(chances):

@@ -1,5 +1,6 @@
 """Finds where the rows start: below titles, a header or a line of counts."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -72,6 +73,16 @@ def _recurs(line: Line, lines: Sequence[Line]) -> bool:
 def _could_be_row(line: Line, rows: Sequence[Line]) -> bool:
     seen = {cell for row in rows for cell in row.cells[:2]}
     return all(map(is_number, line.cells[:2])) or not seen.isdisjoint(line.cells[:2])
+
+
+def refuse_count_lines(rows: Sequence[Line], request: Request) -> None:
+    """Several lone numbers above the edges may be counts, or nodes that have no edge."""
+    lone = list(itertools.takewhile(lambda row: row.text.strip().isdecimal(), rows))
+    if 1 < len(lone) < len(rows) and request.options.where is None:
+        raise request.stop(
+            f"{lone[0]} and the next hold one number each, so they are not edges.",
+            f"If they are counts, give --skip-rows {lone[-1].position + 1}.",
+        )
 
 
 def _count_titles(lines: Sequence[Line], request: Request) -> int:

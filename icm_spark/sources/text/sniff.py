@@ -124,6 +124,7 @@ def sniff(
 
     counted = False
     if not has_header and request.edges and options.skip_rows is None and width > 1:
+        preamble.refuse_count_lines(rows, request)
         below = replace(layout, skip=first.position + 1)
         measure = (lambda: totals(below)) if totals else None
         counted = preamble.is_count_line(first, rows[1:], request, measure)

@@ -61,7 +61,7 @@ def test_plain_shapes_read_with_no_option(shape, name, rest):
         (lines(PAIRS, "{t}000 {} {}"), "times", (2, 3), PAIRS),
         (lines(NAMED, "2024-01-0{n},{},{}"), "times", (2, 3), NAMED),
         (lines(PAIRS, "{} {t} {}"), "times", (1, 3), PAIRS),
-        (lines(PAIRS, "0.{n}5 {} {}"), "shares no id", (2, 3), PAIRS),
+        (lines(PAIRS, "0.{n}5 {} {}"), "times", (2, 3), PAIRS),
         (lines(PAIRS, "e {} {}"), "shares no id", (2, 3), PAIRS),
         (lines(PAIRS, "{} follows {}"), "shares no id", (1, 3), PAIRS),
         (lines(NAMED, "{},likes,{}"), "shares no id", (1, 3), NAMED),
