@@ -115,6 +115,16 @@ def learning(setting: Setting) -> Iterator[Line]:
     )
 
 
+def inspection(setting: Setting) -> Iterator[Line]:
+    """inspect on 50 million edges, beside prepare"""
+    edges = power_law(setting.scratch, FIFTY_MILLION)
+    setting.fill_caches()
+    plain = prepare(edges, setting.scratch / "prepared")
+    run = run_python("-m", "icm_spark", "inspect", "--json", "--edges", edges)
+    result = f"{run.seconds / plain.seconds:.2f}× the time"
+    yield Line("`inspect`, 50M edges", str(run), f"`prepare`: {plain}", result)
+
+
 def warm_defaults(setting: Setting) -> Iterator[Line]:
     """default options on Slashdot and Twitter, warm, beside the last release"""
     graphs = SLASHDOT, TWITTER
@@ -148,6 +158,7 @@ ROWS = {
     "scale-50m-forms": fifty_million_forms,
     "partitions": partitions,
     "learn": learning,
+    "inspect": inspection,
     "warm-defaults": warm_defaults,
 }
 OPT_IN = {"scale-500m": half_billion, "scale-billion": billion}
