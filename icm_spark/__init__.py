@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from icm_spark.api import compare, evaluate, learn, select_seeds
     from icm_spark.network.network import Network
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["InputError", "Network", "SetupError", "compare", "evaluate", "learn", "select_seeds"]
 
 

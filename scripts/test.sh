@@ -1,8 +1,8 @@
 #!/usr/bin/env bash
 # Sets everything up, and runs the linters and all tests.
-# Usage: scripts/test.sh [PART...], where a part is lint, main, deployment, spark35 or spark43.
-# The part `clusters` (YARN, HDFS, separate hosts, an Airflow scheduler and the libraries of
-# Databricks runtimes) runs only when it is named. Separate hosts need root and iproute2.
+# Usage: scripts/test.sh [PART...], with the parts lint, main, data, deployment, spark35 and spark43.
+# The part `clusters` (YARN, HDFS, separate hosts, an Airflow scheduler, installs and other slow
+# tests) runs only when it is named. Separate hosts need root and iproute2.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 export SPARK_LOCAL_IP=127.0.0.1
@@ -19,7 +19,13 @@ lint() {
 
 main() {
     .venv/bin/python -m icm_spark.execution.jars graphframes delta s3 >/dev/null
-    .venv/bin/pytest -q --ignore tests/deployment
+    .venv/bin/pytest -q --ignore tests/deployment "${data[@]/#/--ignore=}"
+}
+
+data=(tests/sources tests/network tests/outputs tests/learning)
+data() {
+    .venv/bin/python -m icm_spark.execution.jars graphframes delta s3 >/dev/null
+    .venv/bin/pytest -q -p no:cacheprovider "${data[@]}"
 }
 
 deployment() {
@@ -47,7 +53,8 @@ spark43() {
     [ -d "$newest/pyspark-4.3.0.dist-info" ] ||
         .venv/bin/pip install --quiet $PIP_FLAGS --upgrade --target "$newest" pyspark==4.3.0
     PYTHONPATH=$newest .venv/bin/python -m icm_spark.execution.jars graphframes s3 >/dev/null
-    PYTHONPATH=$newest .venv/bin/pytest -q -m compat -p no:cacheprovider
+    PYTHONPATH=$newest .venv/bin/pytest -q -m compat -p no:cacheprovider \
+        tests/{campaign,degrees,execution,learning,sources}
 }
 
 scripts/setup.sh test
@@ -63,7 +70,7 @@ trap 'rm -rf "$logs"' EXIT
 lanes=()
 scripts/test.sh deployment >"$logs/deployment" 2>&1 &
 lanes+=("$!")
-scripts/test.sh lint spark35 spark43 >"$logs/spark35" 2>&1 &
+scripts/test.sh lint spark43 spark35 data >"$logs/spark35" 2>&1 &
 lanes+=("$!")
 status=0
 scripts/test.sh main || status=1

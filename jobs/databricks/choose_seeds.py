@@ -7,7 +7,7 @@
 # COMMAND ----------
 
 # ruff: noqa: E402, F821
-dbutils.widgets.text("wheel", "/Volumes/main/default/icm_spark/icm_spark-0.2.0-py3-none-any.whl")
+dbutils.widgets.text("wheel", "/Volumes/main/default/icm_spark/icm_spark-0.3.0-py3-none-any.whl")
 dbutils.widgets.text("staging_dir", "/Volumes/main/default/icm_spark/staging")
 dbutils.widgets.text("edges_table", "main.default.edges")
 dbutils.widgets.text("seeds_table", "main.default.seeds")

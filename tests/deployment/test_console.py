@@ -58,6 +58,7 @@ def test_a_good_run_says_only_its_own_lines_and_leaves_nothing(edges, expected, 
     assert files_in(tmp_path / "tmp") == []
 
 
+@pytest.mark.clusters
 def test_the_workers_start_in_the_usual_way_if_the_standby_dies(edges, expected, tmp_path):
     command = [sys.executable, "-m", "icm_spark", "select", "--edges", edges, *FLAGS, "--json"]
     with Process(command, tmp_path) as run:

@@ -11,6 +11,7 @@ from workload import RIS_FLAGS, answer
 pytestmark = pytest.mark.deployment
 
 
+@pytest.mark.clusters
 def test_a_wheel_and_a_git_install_run_outside_the_checkout(
     dist, bare_python, read_only_home, edges, expected, tmp_path
 ):

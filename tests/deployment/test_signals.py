@@ -40,7 +40,7 @@ def assert_stopped_cleanly(run, log, job, folder):
     assert files_in(folder / "tmp") == []
 
 
-@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+@pytest.mark.parametrize("name", ["SIGINT", pytest.param("SIGTERM", marks=pytest.mark.clusters)])
 def test_embedded_spark_ends_with_the_command(edges, tmp_path, name):
     log = EventLog(tmp_path / "events")
     scratch = {"spark.local.dir": tmp_path / "tmp"}

@@ -13,6 +13,7 @@ from icm_spark.execution.files import ArrowFiles
 pytestmark = pytest.mark.deployment
 
 
+@pytest.mark.clusters
 def test_the_command_has_executors_fetch_from_the_uri(s3, edges, expected, tmp_path):
     settings = {f"spark.hadoop.{key}": value for key, value in s3.settings.items()}
     conf = conf_folder(tmp_path / "conf", SETTINGS | settings)

@@ -10,6 +10,7 @@ from workload import FLAGS, K
 pytestmark = pytest.mark.deployment
 
 
+@pytest.mark.clusters
 def test_a_table_outlives_the_run_and_is_replaced_only_on_request(edges, expected, tmp_path):
     site = conf_folder(tmp_path / "conf", SETTINGS | {"spark.master": "local[2]"})
 

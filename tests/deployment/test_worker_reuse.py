@@ -8,6 +8,7 @@ from icm_spark import Network, select_seeds
 pytestmark = pytest.mark.deployment
 
 
+@pytest.mark.clusters
 def test_a_new_worker_for_every_task(classic, edges, expected):
     spark = classic.session({"spark.master": "local[2]", "spark.python.worker.reuse": "false"})
     workers = spark.sparkContext.parallelize(range(4), 4).map(lambda _: os.getpid()).collect()
