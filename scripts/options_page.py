@@ -15,8 +15,8 @@ its keys. [conf/](../conf) has examples. `--json` prints the [summary](output.md
 output; progress always goes to standard error.
 
 The exit status is 0 when done, 2 when the input or the options are wrong (a retry will not help),
-3 when the result is written but `--min-ratio` or `--min-group-share` was not met, and 1 for anything else.
-`ICM_SPARK_DEBUG=1` shows the traceback of an unexpected failure.
+3 when the result is written but `--min-ratio` or `--min-group-share` was not met, and 1 for
+anything else. `ICM_SPARK_DEBUG=1` shows the traceback of an unexpected failure.
 
 `python scripts/options_page.py > docs/options.md` writes this page.
 """
