@@ -68,9 +68,9 @@ fi
 logs=$(mktemp -d)
 trap 'rm -rf "$logs"' EXIT
 lanes=()
-scripts/test.sh deployment >"$logs/deployment" 2>&1 &
+scripts/test.sh deployment data >"$logs/deployment" 2>&1 &
 lanes+=("$!")
-scripts/test.sh lint spark43 spark35 data >"$logs/spark35" 2>&1 &
+scripts/test.sh lint spark43 spark35 >"$logs/spark35" 2>&1 &
 lanes+=("$!")
 status=0
 scripts/test.sh main || status=1
