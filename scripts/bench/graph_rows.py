@@ -3,6 +3,7 @@
 import itertools
 import math
 import statistics
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -125,9 +126,12 @@ def grid(setting: Setting) -> Iterator[Line]:
 def _cell(edges: Path, weights: str, model: str, lam: int, k: int) -> Finished | None:
     flags = "--weights", weights, "--model", model, "--informed-weight", lam
     try:
-        return select("--edges", edges, *flags, k=k, seconds=_CELL_SECONDS)
+        run = select("--edges", edges, *flags, k=k, seconds=_CELL_SECONDS)
     except PastCap:
         return None
+    # The table needs the median, so it comes only at the end.
+    print(edges.name, weights, model, lam, k, described(run), file=sys.stderr, flush=True)
+    return run
 
 
 def floors(setting: Setting) -> Iterator[Line]:

@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import psutil
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
@@ -164,15 +163,10 @@ class Setting:
         return folder
 
     def fill_caches(self) -> None:
-        """Leave the machine as a few earlier commands would: kernels and classes are kept."""
+        """Leave the machine as a few earlier commands would: with the kernels compiled."""
         if not self._filled:
             self._filled = True
             self._run_small(None)
-            while any(
-                "-Xshare:dump" in (p.info["cmdline"] or ())
-                for p in psutil.process_iter(["cmdline"])
-            ):
-                time.sleep(1)
 
     def _run_small(self, package: Path | None) -> None:
         for algorithm, text in (("celf", False), ("ris", False), (None, True)):
