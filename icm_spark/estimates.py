@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 UNSEEN = 2
-"""An error is at least what this many samples would change, if they were as far off as can be."""
+"""A standard error is never less than the shift that so many extreme samples would cause."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Moments:
 
     @property
     def samples(self) -> int:
-        """Those that tell who is informed too."""
+        """How many samples tell both who is active and who is informed."""
         return self.products[0][0]
 
     def __add__(self, other: "Moments") -> "Moments":

@@ -11,6 +11,8 @@ MAX_NODES = 2_000_000_000
 MAX_EDGES = 100_000_000_000
 MAX_SEEDS = 100_000
 MAX_GROUPS = 10_000
+SETS_FOR_A_GROUP = 10_000
+"""So many reverse sets tell a group's share to half a percentage point."""
 LAST_STEP = 250
 """A timeline follows a cascade this far."""
 MAX_SAMPLES = 1 << 24

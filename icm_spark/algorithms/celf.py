@@ -14,17 +14,20 @@ LEADERS = 8
 LARGEST_BATCH = 4096
 # Work is counted in nodes that a search gains in one sample.
 JOB_WORK = 3_000_000
-"""What a Spark job costs besides. So much may be added to a batch for nothing."""
-_PASS_WORK = 0.034  # of a pass of bounds, for each node and arc in each sample
-_MOST_WORK = 0.004  # of one search, likewise: 64 samples share the crossing of a giant component
+"""The overhead of a Spark job. Batches are filled up to this, since less would save little."""
+_PASS_WORK = 0.034
+"""The work of a pass of bounds, for each node and arc in each sample."""
+_MOST_WORK = 0.004
+"""The same for one search at most. It is low because 64 samples cross a giant together."""
 _LEAST_WORK = 8
-_LOOSENESS = 1.1  # of a fresh bound, as a rule
+_LOOSENESS = 1.1
+"""A fresh bound is usually about this many times the gain."""
 _HORIZON = 6
 """How many picks a batch is meant to settle."""
 _AHEAD = 0.6
 """A pass also looks ahead by one pick, and by this share of the seeds so far."""
 _USUAL_DECAY = 0.9
-"""What a pick leaves of another node's gain, unless the last batch has shown more."""
+"""The share of another node's gain that a pick leaves, unless the last batch showed more."""
 _COLLAPSE = 0.1
 """A decay below this, as after a giant component is covered, makes the guesses worthless."""
 _SOON = 0.8
@@ -103,7 +106,7 @@ class CelfGains(GreedyGains):
         self._tries = 0  # batches since the last pick
         self._trust = np.ones(samples.nodes, np.float32)  # a node's guess over its bound
         self._later: tuple[set[int], Array] | None = None  # bounds for when those are seeds
-        self._decay = 1.0  # of the batch's gains at the last pick
+        self._decay = 1.0  # the share of the batch's gains that the last pick left
 
     def add(self, node: int) -> None:
         super().add(node)

@@ -43,10 +43,12 @@ class Ceiling(NamedTuple):
 
 
 class HeldOut(NamedTuple):
-    """The seeds meet `met` of `size` sets that played no part in choosing them."""
+    """The seeds meet `met` of `size` sets that played no part in finding them."""
 
     size: int
     met: int
+    compared: int = 1
+    """If these sets picked the seeds out of so many rivals, the rivals share the risk."""
 
 
 class Ledger:
@@ -69,7 +71,7 @@ def assemble(
 ) -> Certificate:
     """The seeds' lowest plausible W over the optimum's highest. Each takes half of the risk."""
     risk = ledger.take() / 2
-    least = chance_beyond(held_out.met, held_out.size, risk, 0.0)
+    least = chance_beyond(held_out.met, held_out.size, risk / held_out.compared, 0.0)
     best = chance_beyond(ceiling.most, ceiling.size, risk, 1.0)
     ratio = min(least / best, 1.0)
     cause = _cause(ceiling, seeds, held_out, ratio) if ratio < _LOW else None

@@ -25,7 +25,7 @@ REVERSE = range(1 << 16, limits.MAX_SETS + 1, LANES)
 _FEWEST_SETS = 1 << 12  # where the usual least number would be too much work
 _MARGIN = 1.06  # so that one round is usually enough
 _FEW_HITS = 20
-_TRIAL_WORK = 1 << 24  # what the Spark jobs of a trial of forward samples cost besides
+_TRIAL_WORK = 1 << 24  # the overhead of the Spark jobs that try out forward samples
 ARC_WORK = 4
 """What an arc costs in a block of forward samples, beside one that a reverse set follows."""
 
@@ -37,9 +37,9 @@ class Pilot(NamedTuple):
 
     found: Moments
     work: float
-    """For each set."""
+    """The work of one set."""
     active_work: float
-    """For each set, if it only tells whether its root is active."""
+    """The work of one set that only tells whether its root is active."""
 
 
 class Cascades(Protocol):

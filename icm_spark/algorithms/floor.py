@@ -23,9 +23,8 @@ from icm_spark.algorithms.sets import Problem
 from icm_spark.algorithms.shares import Shares
 from icm_spark.kernels.graph import Array
 
-_SETS_FOR_A_GROUP = 10_000
 _CHEAP = 1 << 26
-"""Up to this much work is spent on giving each group that many sets."""
+"""Up to this much work is spent on giving each group its `limits.SETS_FOR_A_GROUP`."""
 _MARGIN = 3
 """A floor is aimed at by this many standard errors too high, so that fresh samples confirm it."""
 _TIE_BREAK = 1e-7
@@ -100,7 +99,7 @@ def _plan(
     """A plan for both collections together, and how many of its sets are for W."""
     choose = greedy_of(mixed, lambda picks: list(itertools.islice(picks, k)))
     plan = plan_for(mixed, choose, mixed.samples and 2 * mixed.samples)
-    wanted = min(_SETS_FOR_A_GROUP * groups + plain_sets, int(_CHEAP / plan.work))
+    wanted = min(limits.SETS_FOR_A_GROUP * groups + plain_sets, int(_CHEAP / plan.work))
     if not mixed.samples and wanted > 1.5 * plan.size:
         plan = plan_for(mixed, choose, wanted)
     pool = None if plan.pool is None else np.union1d(plan.pool, plain).astype(np.int32)

@@ -20,14 +20,14 @@ from icm_spark.kernels.graph import Array
 from icm_spark.kernels.reverse import CROWD
 
 _MEMBERSHIPS = 1 << 23
-"""The most that the steps work on. It is fixed, so that memory does not sway a bound."""
+"""The most memberships that the steps use. It is fixed, so every driver gets the same bound."""
 _POOL = 200_000
 _STEPS = 100
 _CLOSE = 0.001
 
 
 class NearSets:
-    """The kept sets that `reference` meets at `most` so often, cut down to the nodes that matter.
+    """The kept sets that hold at `most` so many `reference` nodes, without their weaker nodes.
 
     Set j holds nodes[members[starts[j]:starts[j + 1]]]. Sets that are left with one node are only
     counted, in `alone`.

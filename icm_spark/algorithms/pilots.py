@@ -14,26 +14,28 @@ import numpy as np
 from icm_spark import limits
 from icm_spark.algorithms.greedy import Gains, Pick, Rules, highest
 from icm_spark.algorithms.set_gains import LARGEST_POOL, SetIndex, mask_of
-from icm_spark.algorithms.sets import UNKNOWN_WORK, Problem, Request, Scan, Sets
+from icm_spark.algorithms.sets import UNKNOWN_WORK, Problem, ScanRequest, Scan, Sets
 from icm_spark.kernels.graph import Array
 from icm_spark.kernels.growth import NO_LIMIT
 
 log = logging.getLogger("icm_spark")
 
 MEMBERSHIPS = 3 << 23
-"""What a pool is cut to. It is fixed, so that the driver's memory does not sway the answer."""
+"""The most memberships of a pool. If this followed the driver's memory, so would the seeds."""
 _PILOT_MEMBERSHIPS = 1 << 22
 _CHEAP = 1 << 25
 """Work that takes about as long as a few Spark jobs, and is not worth saving."""
 _GLANCE, _GLANCE_LIMIT = 1024, 1 << 12
+"""The first look draws so many sets, and cuts each short at so much work."""
 _SMALLEST_PILOT, _USUAL_PILOT = 256, 1 << 15
 _PLANS_FOR = 16
 """A pilot can plan a pass of up to this many times its own size."""
 _EVIDENCE = 32
-"""A sentinel must have met this many of a pilot's sets."""
+"""A node must meet this many of a pilot's sets before it is trusted as a sentinel."""
 _WORK_FOR_EPSILON = 2048
-"""A pass with this much work for each set that is met counts as a loss of ε."""
+"""Prices work against quality: this much work for each met set is as bad as losing ε of W."""
 _EARLY_BONUS = 0.03
+"""The most by which a pilot raises the gain of a node that sets find early."""
 
 Choose = Callable[[Gains, Sequence[Pick]], list[Pick]]
 """Picks seeds on some gains, starting with the sentinels."""
@@ -52,12 +54,12 @@ class Plan:
     stopped_by_given: float = 0.0
     """The W of the given seeds, as a pilot saw it."""
     work: float = UNKNOWN_WORK
-    """For each set."""
+    """The expected work of one set."""
     rooted: bool = False
 
-    def request(self, given: Sequence[int]) -> Request:
+    def request(self, given: Sequence[int]) -> ScanRequest:
         stops = [*given, *(pick.node for pick in self.sentinels)]
-        return Request(
+        return ScanRequest(
             stops,
             self.pool,
             () if self.pool is None else self.reference,
@@ -118,7 +120,7 @@ def _first_pilot(
     """
     if nodes * size <= _CHEAP // 4:
         return Plan(size, work=nodes), None
-    request = Request(problem.given, limit=_GLANCE_LIMIT, keep_cut=True)
+    request = ScanRequest(problem.given, limit=_GLANCE_LIMIT, keep_cut=True)
     scan = problem.draw("pilot", _GLANCE).scan(request)
     cut = int(scan.by_work[_GLANCE_LIMIT.bit_length() :].sum())
     # A set that was cut may go on through the whole graph.
@@ -211,7 +213,7 @@ class _PilotGains:
     small bonus: sets find such a sentinel, and stop, much sooner.
     """
 
-    def __init__(self, sets: Sets, request: Request, scan: Scan, early: Array | None) -> None:
+    def __init__(self, sets: Sets, request: ScanRequest, scan: Scan, early: Array | None) -> None:
         assert scan.members is not None
         counts = scan.counts * mask_of(request.pool, sets.nodes)
         self._index, self.memberships = SetIndex(scan.members, counts), len(scan.members)
@@ -234,7 +236,7 @@ class _PilotGains:
         raise AssertionError("A pilot's gains are always exact.")
 
 
-def _fetch(sets: Sets, request: Request, rules: Rules) -> tuple[Request, Scan]:
+def _fetch(sets: Sets, request: ScanRequest, rules: Rules) -> tuple[ScanRequest, Scan]:
     """A scan with all its memberships. A pool that proves far too large is cut down."""
     scan, room = sets.scan(request), 2 * _PILOT_MEMBERSHIPS
 

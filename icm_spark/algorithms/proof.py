@@ -14,7 +14,7 @@ from icm_spark.algorithms.pilots import sets_to_meet
 from icm_spark.algorithms.ris import ceiling_on, sets_near
 from icm_spark.algorithms.selection import SelectionSets
 from icm_spark.algorithms.set_gains import mask_of
-from icm_spark.algorithms.sets import Problem, Request
+from icm_spark.algorithms.sets import Problem, ScanRequest
 from icm_spark.algorithms.swaps import after_swaps
 
 log = logging.getLogger("icm_spark")
@@ -25,7 +25,7 @@ _MOST_GROWTH = 256
 _MOST_SETS = 1 << 25
 _PILOT = 256
 
-Settle = Callable[[list[Pick], Iterator[Pick]], list[Pick]]
+Reapply = Callable[[list[Pick], Iterator[Pick]], list[Pick]]
 """Applies the goal again to swapped picks. It may drop the last ones, or draw on further ones."""
 
 
@@ -40,11 +40,11 @@ def certify(
     ceiling: Ceiling,
     seeds: Sequence[int],
     held_out: HeldOut | None = None,
-    settle: Settle | None = None,
+    reapply: Reapply | None = None,
 ) -> Proof:
     """Bound the seeds' share of the optimum. `held_out` is a count that the estimate has made.
 
-    Under --min-ratio it goes on with more sets, and with swaps if there is a way to `settle` them.
+    Under --min-ratio it goes on with more sets, and with swaps if the goal can be applied again.
     Each round draws new sets and takes its own risk, so the confidence holds for the last one.
     """
     ledger = Ledger(problem.delta, rounds=problem.min_ratio is not None)
@@ -59,8 +59,8 @@ def certify(
         size = problem.samples or min(_GROWTH * size, most)
         selection = sets_near(problem, ceiling.reference, size, f"selection {number}")
         swapped = None
-        if settle and fit < math.sqrt(wanted):  # half of the slack is left for sampling
-            swapped = _swap(selection, seeds, settle)
+        if reapply and fit < math.sqrt(wanted):  # half of the slack is left for sampling
+            swapped = _swap(selection, seeds, reapply)
         if swapped is not None:
             seeds = [pick.node for pick in swapped]
         ceiling = ceiling_on(selection, ceiling.reference if swapped is None else seeds)
@@ -102,7 +102,7 @@ def _hold_out(
     problem: Problem, ceiling: Ceiling, seeds: Sequence[int], purpose: str, least: int
 ) -> HeldOut:
     """Count the seeds' hits on `least` new sets, or more as ε asks and the cap on work allows."""
-    request = Request([*problem.given, *seeds], counted=False)
+    request = ScanRequest([*problem.given, *seeds], counted=False)
     size = _sets_to_hold_out(problem, ceiling)
     pilot = problem.draw("certificate pilot", _PILOT)
     cap = limits.work_cap(pilot.edges, sets_to_meet(len(seeds), problem.epsilon, problem.delta))
@@ -115,11 +115,11 @@ def _hold_out(
     return HeldOut(size, problem.draw(purpose, size).scan(request).stopped)
 
 
-def _swap(selection: SelectionSets, seeds: Sequence[int], settle: Settle) -> list[Pick] | None:
+def _swap(selection: SelectionSets, seeds: Sequence[int], reapply: Reapply) -> list[Pick] | None:
     """Better seeds in greedy's order, if swaps find any."""
     better = after_swaps(selection, seeds)
     if set(better) == set(seeds):
         return None
     gains, picks = selection.gains(), selection.sentinels()
     picks += list(lazy_greedy(gains, Rules(mask_of(better, selection.sets.nodes)), picks))
-    return settle(picks, lazy_greedy(gains, selection.problem.rules, picks))
+    return reapply(picks, lazy_greedy(gains, selection.problem.rules, picks))

@@ -19,7 +19,7 @@ from icm_spark.algorithms.sets import Problem
 Take = Callable[[Iterator[Pick]], list[Pick]]
 
 
-class Goal(Protocol):
+class StoppingRule(Protocol):
     """When to stop picking."""
 
     def take(self, picks: Iterator[Pick]) -> list[Pick]:
@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
     """None under --samples, where the sets that chose the seeds were not planned for a bound."""
 
 
-def ris(problem: Problem, goal: Goal) -> Outcome:
+def ris(problem: Problem, goal: StoppingRule) -> Outcome:
     """Choose seeds on reverse-reachable sets.
 
     A fixed number of sets gives greedy's exact picks among all nodes, with no sentinels.
@@ -93,7 +93,7 @@ def greedy_of(problem: Problem, take: Take) -> Choose:
 
 
 def _stage_of(plan: Plan) -> str:
-    """A name for all in the plan that sways the picks."""
+    """The plan's name in a checkpoint. It covers everything that affects the picks."""
     pool = None if plan.pool is None else plan.pool.tolist()
     content = repr(([int(pick.node) for pick in plan.sentinels], pool, plan.limit))
     return f"{plan.size}-{hashlib.sha256(content.encode()).hexdigest()[:12]}"

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from icm_spark.algorithms.greedy import highest
-from icm_spark.algorithms.sets import NOBODY, Request, Scan, Sets
+from icm_spark.algorithms.sets import NOBODY, ScanRequest, Scan, Sets
 from icm_spark.kernels.graph import Array, in_memory, starts
 from icm_spark.kernels.reverse import cover_sets, index_sets
 
@@ -21,7 +21,7 @@ class SetGains:
     capacity: a smaller one only takes more scans.
     """
 
-    def __init__(self, sets: Sets, request: Request, scan: Scan) -> None:
+    def __init__(self, sets: Sets, request: ScanRequest, scan: Scan) -> None:
         self._sets, self._request = sets, request
         self._pool = mask_of(request.pool, sets.nodes)
         self._seeds = list(request.stops)

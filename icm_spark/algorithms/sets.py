@@ -14,7 +14,7 @@ NOBODY = np.empty(0, np.int32)
 UNKNOWN_WORK = 4096
 
 
-class Request(NamedTuple):
+class ScanRequest(NamedTuple):
     """How to grow the sets in one scan, and what to tell of them.
 
     A set that is not stopped is *kept*. *Work* is counted in arcs drawn, never in seconds,
@@ -68,7 +68,7 @@ class Sets(Protocol):
     capacity: int
     """How many memberships the driver may hold."""
 
-    def scan(self, request: Request, room: int | None = None) -> Scan:
+    def scan(self, request: ScanRequest, room: int | None = None) -> Scan:
         """With `room`, that many memberships are sure to fit, whatever the capacity."""
 
 

@@ -37,7 +37,7 @@ class Shares:
         column = group_of[np.where(empty, ~members[openings], members[openings])]
         column[even.sets.size :] = self.groups
         self.drawn = np.maximum(np.bincount(column, minlength=self.groups + 1), 1)
-        """The sets of each column."""
+        """How many sets each column has."""
         members[openings] = np.where(
             empty, ~(column + self._first_label), column + self._first_label
         )
@@ -111,7 +111,7 @@ class Shares:
             self.exact[:] = False
 
     def remove(self, node: int) -> None:
-        """Bounds are then no longer true, until `aim` is called again."""
+        """Take a seed out. Gains then rise, so the bounds are wrong until `aim` is called again."""
         self.seeds.remove(node)
         self._count(self._sets_of(self.nodes[node]), -1)
 
@@ -124,7 +124,7 @@ class Shares:
         self.seeds = list(seeds)
 
     def refresh(self, rank: Callable[[Array], Array]) -> None:
-        # Each time as many are renewed as are exact already, so a pick takes few turns.
+        # The number of exact gains doubles with each call, so a pick needs few calls.
         stale = np.where(self.exact, -1.0, rank(self.bound))
         rows = highest(stale, max(4 * int(self.exact.sum()), 256))
         self.gains(rows)

@@ -79,8 +79,11 @@ def held_out_in(campaign: Campaign, measured: Measured | None, weight: float) ->
     return HeldOut(size, active + heads(key, informed, weight))
 
 
-def certify_choice(campaign: Campaign, options: SelectOptions, choice: Choice) -> None:
-    """Give the choice its certificate, and under --min-ratio perhaps better seeds."""
+def certify_choice(campaign: Campaign, options: SelectOptions, choice: Choice, compared: int = 1) -> None:
+    """Give the choice its certificate, and under --min-ratio perhaps better seeds.
+
+    The choice may be the best of several that were `compared` by their estimates.
+    """
     goal = choice.goal
     seeds, weight = campaign.network.positions(choice.ids), options.informed_weight
     rules = goal.rules if goal else Rules(campaign.terms.eligible())
@@ -91,8 +94,9 @@ def certify_choice(campaign: Campaign, options: SelectOptions, choice: Choice) -
         ceiling_near(problem, seeds) if goal else ceiling_for(problem, len(seeds))
     )
     held_out = held_out_in(campaign, choice.measured, weight)
+    held_out = held_out and held_out._replace(compared=compared)
     choice.certificate, swapped = certify(
-        problem, ceiling, seeds, held_out, goal.settle if goal else None
+        problem, ceiling, seeds, held_out, goal.reapply if goal else None
     )
     if goal and swapped is not None:
         new = {pick.node for pick in swapped}.difference(seeds)

@@ -18,9 +18,9 @@ from icm_spark.sampling.cascades import Breakdown
 from icm_spark.sampling.sampler import Sampler
 
 _TIMELINE_SAMPLES = 1024
-_TIMELINE_PART = 10  # of a large graph's samples: its error is then about 1%
+_TIMELINE_PART = 10
+"""On a large graph the timeline takes one in so many samples, for an error of about 1%."""
 _TIMELINE_SETS = 4096
-_SETS_FOR_A_GROUP = 10_000
 _GROUP_SETS = 1 << 18, 1 << 22
 
 Records = list[dict[str, Any]]
@@ -95,7 +95,7 @@ class Details:
         sampler, samples, sizes = campaign.sampler, self._last.samples, groups.sizes.tolist()
         if self._kind == "reverse":  # every group gets as many roots, however small it is
             sampler = groups.sampler(groups.worth())
-            samples = int(np.clip(_SETS_FOR_A_GROUP * len(sizes), *_GROUP_SETS))
+            samples = int(np.clip(limits.SETS_FOR_A_GROUP * len(sizes), *_GROUP_SETS))
             samples = min(samples, max(int(self._work_cap / (work or 1)), 256 * len(sizes)))
         elif work:
             samples = self._affordable(work + len(sizes))

@@ -41,7 +41,7 @@ def choose_with_floor(
     assert listed is not None
     groups = Groups(campaign, listed)
     campaign.terms.check_room(options.k)
-    _check_reach(campaign, groups, options)
+    _check_reachable(campaign, groups, options)
     log.info("First the plain choice, to show what the floor costs")
     plain = _scored(campaign, groups, choose(campaign, options, alone=False), weight)
     goal, seeds = plain.choice.goal, campaign.network.positions(plain.choice.ids)
@@ -63,18 +63,22 @@ def choose_with_floor(
                 problems, groups.group_of, asked, options.k, seeds, plain.choice.samples
             )
         floored = _scored(campaign, groups, choice_of(goal, picks, samples=size), weight)
-        if floored.shares.min() > plain.shares.min() or floored.coverage > plain.coverage:
-            final = floored
+        final = max(plain, floored, key=lambda scored: merit(scored.shares, scored.coverage, asked))
     with campaign.record.phase("certify"):
         # The ceiling on W comes from the plain seeds, since the best seeds give the lowest.
         final.choice.ceiling = plain.choice.ceiling or ceiling_near(problem(None, ""), seeds)
-        certify_choice(campaign, options, final.choice)
+        certify_choice(campaign, options, final.choice, compared=2)
         weighted = problem(groups.worth(weights), "floor ceiling ")
         ceiling = floor_ceiling(replace(weighted, epsilon=min(2 * options.epsilon, 0.5)), options.k)
     return final.choice, final.details, _summary(groups, options, plain, final, ceiling)
 
 
-def _check_reach(campaign: Campaign, groups: Groups, options: SelectOptions) -> None:
+def merit(shares: Array, coverage: float, asked: float | None) -> tuple[float, float]:
+    """Ranks seeds by their worst share, up to the floor that was `asked`, and then by W."""
+    return min(float(shares.min()), (asked or 1.0) - _ROUNDING), coverage
+
+
+def _check_reachable(campaign: Campaign, groups: Groups, options: SelectOptions) -> None:
     allowed = campaign.terms.eligible()
     if costs := campaign.terms.listed("costs"):
         affordable = costs.positions[costs.numbers <= options.budget]

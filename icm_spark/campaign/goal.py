@@ -71,7 +71,7 @@ class Goal:
                 return single
         return chosen
 
-    def settle(self, swapped: list[Pick], more: Iterator[Pick]) -> list[Pick]:
+    def reapply(self, swapped: list[Pick], more: Iterator[Pick]) -> list[Pick]:
         """The picks that count after swaps, with which fewer seeds may reach a target."""
         if self._options.target_coverage is None:
             return swapped
@@ -90,7 +90,7 @@ class Goal:
         return self._checkpoint.load(str(min(released, key=lambda n: abs(math.log(n / size)))))
 
     def _joined(self, saved: list[Pick], first: Sequence[Pick]) -> list[Pick]:
-        """The saved picks, and those of `first` that they do not stand for."""
+        """The saved picks, followed by those of `first` that the checkpoint lacks."""
         nodes = {pick.node for pick in saved}
         joined = [*saved, *(pick for pick in first[len(saved) :] if pick.node not in nodes)]
         if self.rules.costs is None or saved == list(first[: len(saved)]):
@@ -132,7 +132,7 @@ class Goal:
                     self.measured = measured._replace(curve=curve, held_out=None)
                     return chosen[:size]
             further = list(itertools.islice(more, 1 + len(chosen) // 8))
-            if not further:  # all the eligible nodes reached it, on samples of another number
+            if not further:  # `_check_target` saw it reached, but on other samples
                 self.measured = measured._replace(held_out=None)
                 return chosen
             chosen = chosen + further

@@ -7,13 +7,13 @@ import numpy as np
 from pyspark.sql import functions as F
 
 from icm_spark import limits
-from icm_spark.algorithms.sets import Request
+from icm_spark.algorithms.sets import ScanRequest
 from icm_spark.campaign import defaults
 from icm_spark.campaign.campaign import Campaign
 from icm_spark.campaign.choice import work_of
 from icm_spark.campaign.goal import DEFAULT_SAMPLES
 from icm_spark.errors import flag
-from icm_spark.execution.wire import Reply
+from icm_spark.execution.replies import Reply
 from icm_spark.kernels.bits import LANES
 from icm_spark.kernels.graph import Arcs, Array
 from icm_spark.network.arrays import Arrays
@@ -96,7 +96,7 @@ def _giant(campaign: Campaign) -> dict[str, Any]:
         network.check_thresholds()
     large = int(np.clip(network.node_count // 20, 32, 1 << 15))
     sets = ReverseSets(campaign.sampler, "inspection", _SETS, 0, 0)
-    share = sets.scan(Request(limit=large, counted=False)).stopped / _SETS
+    share = sets.scan(ScanRequest(limit=large, counted=False)).stopped / _SETS
     return {"present": share >= _GIANT_SHARE, "share": share}
 
 

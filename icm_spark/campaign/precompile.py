@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
-from icm_spark.algorithms.sets import Request
+from icm_spark.algorithms.sets import ScanRequest
 from icm_spark.kernels import graph
 from icm_spark.kernels.ids import look_up
 from icm_spark.network.shards import numbering
@@ -66,14 +66,14 @@ def _sample(parts: Sequence[str], scratch: Scratch) -> None:
 
     new, start, seeds = graph.in_memory, np.arange(4), np.zeros(1, np.int32)
     arcs = graph.Arcs(start, np.array([1, 2, 0], np.int32), *graph.share_weights(start, 1.0, new))
-    graph.settle_weights(arcs.rows, arcs.weight, normalize=True)
+    graph.to_probabilities(arcs.rows, arcs.weight, normalize=True)
     sampler = Sampler(InProcess(), 3, 3, forward, backward, lambda: scratch, worker_cache=False)
     if "celf" in parts:
         samples = LiveArcSamples(sampler, 1, 1.0)
         samples.bounds([], (0, 1), [])
         samples.gains([], seeds, seeds)
     if "sets" in parts:
-        ReverseSets(sampler, "", 8, 1.0, 1 << 10).scan(Request())
+        ReverseSets(sampler, "", 8, 1.0, 1 << 10).scan(ScanRequest())
     if "forward" in parts:
         FreshCascades(sampler, [[0]]).forward(range(1))
         Breakdown(sampler, [], [0], 1, "forward").timeline(1)

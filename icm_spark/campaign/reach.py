@@ -13,7 +13,8 @@ from pyspark.sql import functions as F
 from icm_spark.algorithms.estimation import Aim, measure_forward
 from icm_spark.campaign.samplers import Conditions, check_workers, sampler_of
 from icm_spark.errors import InputError
-from icm_spark.execution import wire
+from icm_spark.execution.chunks import Batches
+from icm_spark.execution.worker import task_numbers
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.kernels.graph import Array
 from icm_spark.network.graph import inner_type
@@ -63,11 +64,11 @@ class Reach:
 
 
 def _rows(
-    batches: wire.Batches, shared: Shared, task: Callable[[range], Array], runs: list[range]
-) -> wire.Batches:
+    batches: Batches, shared: Shared, task: Callable[[range], Array], runs: list[range]
+) -> Batches:
     """(id, times active, times informed) over each task's samples."""
     ids = decode_ids(shared)
-    for number in wire.task_numbers(batches):
+    for number in task_numbers(batches):
         times = task(runs[number])
         # The first task lists every node, so that those never reached have a row too.
         nodes = np.flatnonzero(times.any(axis=0) | (number == 0))

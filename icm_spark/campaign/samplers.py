@@ -9,7 +9,7 @@ import numpy as np
 from icm_spark import limits
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.kernels.graph import ALL_ACCEPT, NO_DEADLINE, NO_VALUES, Array
-from icm_spark.network.arrays import View
+from icm_spark.network.arrays import ModelArrays
 from icm_spark.network.prepared import Prepared
 from icm_spark.sampling import tasks
 from icm_spark.sampling.sampler import Sampler
@@ -40,9 +40,9 @@ def sampler_of(network: Prepared, runner: SparkRunner, conditions: Conditions) -
     model, random_seed, worth, unit, accept, deadline = conditions
 
     @cache
-    def shipped(direction: str) -> View:
+    def shipped(direction: str) -> ModelArrays:
         values = network.storage.share(worth if direction == "forward" else np.cumsum(worth))
-        return View(
+        return ModelArrays(
             network.arrays, direction, model, values, network.storage.share(accept), deadline
         )
 

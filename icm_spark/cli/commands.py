@@ -18,7 +18,7 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from icm_spark import options as o
-from icm_spark.cli import console, tables
+from icm_spark.cli import console, printing
 from icm_spark.cli.demo import demo_edges
 from icm_spark.cli.interrupts import stop_on_signals
 from icm_spark.errors import Failure, InputError, NeedsJars, SetupError, flag, text_of
@@ -72,7 +72,7 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
     if as_json:
         print(json.dumps(summary, indent=2))
     else:
-        tables.show(summary)
+        printing.show(summary)
     ratio, floor = summary.get("certificate") or {}, summary.get("floor") or {}
     return 3 if ratio.get("shortfall") or floor.get("short") else 0
 

@@ -21,7 +21,7 @@ _DATABRICKS = "spark.databricks.clusterUsageTags"
 
 
 def settings_of(spark: SparkSession) -> Setting:
-    """Some platforms hide their settings."""
+    """The session's settings, as far as the platform shows them."""
 
     def setting(key: str) -> str | None:
         with contextlib.suppress(Exception):
@@ -45,7 +45,10 @@ def cores(spark: SparkSession) -> int:
 
 
 def planned_cores(setting: Setting, present: int) -> int:
-    """Spark asks for more executors only while tasks wait, so the plan counts, not the present."""
+    """The cores that the settings allow for.
+
+    Spark asks for more executors only while tasks wait, so the present cores are too few to go by.
+    """
 
     def number(key: str, default: int = 0) -> int:
         value = setting(key) or ""

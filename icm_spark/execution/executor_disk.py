@@ -50,7 +50,7 @@ def fetched(name: str) -> str:
 
 
 def move_unopened() -> None:
-    """Spark gives an executor every file, also those that none of its tasks opens."""
+    """Move the distributed files that no task has opened, as `fetched` moves the others."""
     if root := _files_root():
         with contextlib.suppress(OSError):
             for file in Path(root).glob("icm-*"):

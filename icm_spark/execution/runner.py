@@ -13,12 +13,12 @@ import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
 from icm_spark.errors import InputError, SetupError, text_of
-from icm_spark.execution import cluster, wire
+from icm_spark.execution import chunks, cluster, replies
 from icm_spark.execution.arrow import collect
 from icm_spark.execution.cancelling import cancellable
 from icm_spark.execution.progress import steps, ticks
 from icm_spark.execution.session import is_local
-from icm_spark.execution.wire import Reply
+from icm_spark.execution.replies import Reply
 
 log = logging.getLogger("icm_spark")
 
@@ -79,15 +79,15 @@ class SparkRunner:
             from pyspark import SparkFiles
 
             prefix = f"{SparkFiles.getRootDirectory()}/ticks-{uuid.uuid4().hex}"
-        serve = wire.serve(function, arguments, prefix)
-        frame = self.tasks(len(arguments)).mapInArrow(serve, wire.SCHEMA)
+        serve = replies.serve(function, arguments, prefix)
+        frame = self.tasks(len(arguments)).mapInArrow(serve, chunks.SCHEMA)
         if len(arguments) > 2 and total_bytes * len(arguments) > _DIRECT_BYTES:
-            frame = frame.repartition(self.partitions, "piece")
-            frame = frame.mapInArrow(wire.add_up, wire.SCHEMA)
+            frame = frame.repartition(self.partitions, "channel").sortWithinPartitions(*chunks.ORDER)
+            frame = frame.mapInArrow(replies.add_up, chunks.SCHEMA)
         with self.job(description, lambda: sum(ticks.read(prefix)) / len(arguments)):
             table = collect(frame)
         ticks.clear(prefix)
-        return wire.receive(table)
+        return replies.receive(table)
 
 
 def warm_up(spark: SparkSession) -> threading.Thread:
@@ -95,8 +95,8 @@ def warm_up(spark: SparkSession) -> threading.Thread:
 
     def run() -> None:
         with contextlib.suppress(Exception):  # the real jobs will meet it too, and tell
-            serve = wire.serve(Reply, [(np.zeros(1),)])
-            collect(SparkRunner(spark).tasks(1).mapInArrow(serve, wire.SCHEMA))
+            serve = replies.serve(Reply, [(np.zeros(1),)])
+            collect(SparkRunner(spark).tasks(1).mapInArrow(serve, chunks.SCHEMA))
 
     thread = threading.Thread(target=run, daemon=True)
     thread.start()

@@ -1,15 +1,23 @@
-"""Trims what PySpark's worker does between two tasks, which is most of the time of a small job."""
+"""What a task does in its Python worker before and after its own work."""
 
 import gc
 import sys
 import zipimport
+from collections.abc import Iterator
 from functools import cache
 
 from icm_spark.execution import executor_disk
+from icm_spark.execution.chunks import Batches
+
+
+def task_numbers(batches: Batches) -> Iterator[int]:
+    """The numbers of the tasks that a partition was given."""
+    for batch in batches:
+        yield from batch.column(0).to_pylist()
 
 
 def ready_for_next_task() -> None:
-    """Call at the end of a task.
+    """Call at the end of a task. What PySpark does between two tasks is most of a small job.
 
     Before each task the worker invalidates the import caches, and up to Python 3.12 every cached
     zip importer then reads its archive's whole directory again: pyspark.zip a dozen times over.

@@ -11,7 +11,7 @@ when they are seeds. All hold on the very samples that give the exact gains.
 import numpy as np
 
 from icm_spark.kernels.bits import LANES, ONE, ZERO, lowest_bit
-from icm_spark.kernels.cascade import Block, Search, accepting, add_seeds, inform, settle, spread
+from icm_spark.kernels.cascade import Block, Search, accepting, add_seeds, inform, add_explored, spread
 from icm_spark.kernels.condensation import sum_below
 from icm_spark.kernels.graph import Array, Forward
 from icm_spark.kernels.jit import lean
@@ -42,7 +42,7 @@ class Bounds:
         self._masks = block.active, after.active, block.covered, after.covered, ~willing
         self._live, self._samples = block.live, int(block.key[1]).bit_length()
         self._sums = np.empty((GROUP, nodes, 2), np.int32 if self._ceiling < 1 << 31 else np.int64)
-        self._ends = np.empty((2, 2, len(block.live) + 1), np.int32)  # touched as far as needed
+        self._ends = np.empty((2, 2, len(block.live) + 1), np.int32)  # only the used part takes memory
 
     def groups(self) -> range:
         """The first lane of each group of samples."""
@@ -73,7 +73,7 @@ class Bounds:
         reached = spread(graph, block, search, hubs, lanes)
         seen = inform(graph, block, search, reached) if self._weights[1] else 0
         found = search.reached_nodes[:reached], search.seen_nodes[:seen]
-        gains = np.array(self._weights) @ settle(graph, trial, search, *found)
+        gains = np.array(self._weights) @ add_explored(graph, trial, search, *found)
         kept = lanes[gains >= least].sum()
         block.active[:] |= trial.active & kept
         block.covered[:] |= trial.covered & kept
@@ -86,9 +86,10 @@ def _copy(block: Block) -> Block:
 
 @lean
 def _find_hubs(graph: Forward, block: Block, search: Search, hubs: Array, scores: Array) -> None:
-    """In each sample, the node with the most live out-arcs × in-arcs, of which three count.
+    """In each sample, the node whose live out-arcs times live in-arcs are most.
 
-    It is in the giant component if there is one. Arcs into active nodes are left out.
+    At most three in-arcs count, and arcs into active nodes are left out. That node is in the giant
+    component if there is one.
     """
     start, target, live, active = graph.start, graph.target, block.live, block.active
     once, twice, thrice = search.reached, search.pending, search.seen
@@ -185,7 +186,10 @@ def _add_smaller(
     hub: int,
     bounds: Array,
 ) -> None:
-    """A seed covers itself too, and gains only where it accepts."""
+    """Add the smaller of each node's two bounds, in the samples where it accepts.
+
+    The sums so far lack the node's own coverage, which a seed gains too.
+    """
     for node in range(len(sums)):
         own = covered * (value[node] if len(value) else 1)
         willing = -np.int64(free[node, 4] >> lane & 1)

@@ -19,7 +19,7 @@ class Block(NamedTuple):
     Bits beyond the last sample are set in `active` and `covered`, so nothing is gained in them.
     """
 
-    key: Array  # uint64, 3: the key, the lanes that hold a sample, and 1 for the extremes
+    key: Array  # uint64, 3: the key, the lanes that hold a sample, and 1 in an `extreme_block`
     live: Array  # uint64, arcs: valid for the out-arcs of drawn nodes
     drawn: Array  # bool, nodes
     active: Array  # uint64, nodes
@@ -96,7 +96,7 @@ def draw(graph: Forward, block: Block, node: int) -> None:
 
 @lean
 def draw_all(graph: Forward, block: Block) -> None:
-    """Draw the out-arcs of every node that is still without."""
+    """Draw the out-arcs of every node that has not been drawn yet."""
     for node in range(len(block.drawn)):
         if not block.drawn[node]:
             draw(graph, block, node)
@@ -346,7 +346,7 @@ def explore(
     informed: bool = True,
     timeline: Array = NO_TIMELINE,
 ) -> tuple[Array, Array]:
-    """The nodes that seeds would (activate, cover). Their masks stay in `search` for `settle`."""
+    """The nodes that seeds would (activate, cover). Their masks stay in `search` for `add_explored`."""
     lanes = accepting(graph, block, seeds)
     if graph.deadline >= 0:
         reached, seen = race(graph, block, search, seeds, lanes, timeline)
@@ -356,7 +356,7 @@ def explore(
     return search.reached_nodes[:reached], search.seen_nodes[:seen]
 
 
-def settle(graph: Forward, block: Block, search: Search, reached: Array, seen: Array) -> Array:
+def add_explored(graph: Forward, block: Block, search: Search, reached: Array, seen: Array) -> Array:
     """Add what was explored to the block. Returns the worth newly (active, covered), 2 x 64."""
     totals = np.zeros((2, LANES), np.int64)
     commit(graph.value, search.reached, reached, block.active, totals[0])
@@ -367,5 +367,5 @@ def settle(graph: Forward, block: Block, search: Search, reached: Array, seen: A
 def add_seeds(
     graph: Forward, block: Block, search: Search, seeds: Array, *, informed: bool = True
 ) -> Array:
-    """`explore` and `settle`."""
-    return settle(graph, block, search, *explore(graph, block, search, seeds, informed))
+    """`explore` and `add_explored`."""
+    return add_explored(graph, block, search, *explore(graph, block, search, seeds, informed))

@@ -11,12 +11,16 @@ from icm_spark.kernels.jit import lean
 
 WHOLE = 1 << 16
 SHARE = 1 << 8
-"""A node that the best reply takes whole."""
+"""The entry of `taken` for a node that the fractional knapsack takes whole."""
 
 
 @lean
 def steer(starts: Array, members: Array, y: Array, taken: Array, heading: Array) -> int:
-    """Turn each set's heading by how often the reply `taken` covers it. Returns its square."""
+    """Add the subgradient to each set's `heading`, the direction in which its price will move.
+
+    A price should rise if the nodes that are `taken` cover the set less than once, and fall if
+    more. Three quarters of the old heading stay. Returns the heading's squared length.
+    """
     square = 0
     for j in range(len(y)):
         slope = -SHARE

@@ -85,13 +85,13 @@ def share_weights(start: Array, each: float, allocate: Allocate) -> tuple[Array,
     return rows, weight, row_of
 
 
-def settle_weights(rows: Array, weight: Array, normalize: bool) -> bool:
+def to_probabilities(rows: Array, weight: Array, normalize: bool) -> bool:
     """Make probabilities of the weights, in place. False if they are too large to add up."""
     if normalize:
         totals = row_totals(rows, weight)
         if not np.isfinite(totals).all():
             return False
-        for first, stop in _chunks(rows):
+        for first, stop in _row_batches(rows):
             shares = np.where(totals[first:stop] > 0, totals[first:stop], 1.0)
             weight[rows[first] : rows[stop]] /= np.repeat(shares, np.diff(rows[first : stop + 1]))
     np.minimum(weight, 1.0, out=weight)
@@ -165,12 +165,12 @@ def in_out_order(arcs: Arcs, start: Array, values: Array, into: Array) -> Array:
 
 def _transpose(arcs: Arcs, start: Array, values: Callable[[int, int], Array], into: Array) -> Array:
     free = start.copy()
-    for first, stop in _chunks(arcs.start):
+    for first, stop in _row_batches(arcs.start):
         into[_places(arcs.source[arcs.start[first] : arcs.start[stop]], free)] = values(first, stop)
     return into
 
 
-def _chunks(start: Array) -> Iterator[tuple[int, int]]:
+def _row_batches(start: Array) -> Iterator[tuple[int, int]]:
     """Runs of rows with a few million entries each."""
     cuts = np.unique([*np.searchsorted(start, np.arange(0, start[-1], _CHUNK)), len(start) - 1])
     return zip(cuts[:-1].tolist(), cuts[1:].tolist(), strict=True)

@@ -27,7 +27,7 @@ SETS = 6
 
 IDLE, GROWING, GROWN = 0, 1, 2
 STATUS, HEAD, SIZE, FOUND, ROLES, ROOT, WORK, MET = range(8)
-"""WORK counts the arcs that were drawn. MET says whether the set holds a seed."""
+"""The columns of `Growth.sets`. WORK counts the arcs drawn. MET says if a seed is in the set."""
 DEPTH, LEVEL_END, MET_DEPTH, NUMBER, PLANE = range(8, 13)
 """The nodes before LEVEL_END lead to those at DEPTH. The nearest seed is at MET_DEPTH."""
 NO_LIMIT = 1 << 62

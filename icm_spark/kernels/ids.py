@@ -79,7 +79,10 @@ def hash_texts(ends: Array, data: Array, salt: int) -> Array:
 def keep_texts(
     ends: Array, data: Array, places: Array, count: int, kept_ends: Array, kept_data: Array
 ) -> bool:
-    """Append the texts whose places are new, from `count` on. Do the others equal those kept?"""
+    """Append the texts whose places are new, from `count` on.
+
+    Returns False if an older place holds another text, which means that two hashes collide.
+    """
     last, differs = len(places) - 1, np.uint64(0)
     for index in range(len(places)):
         prefetch(kept_ends, np.int64(places[min(index + 2 * _AHEAD, last)]))

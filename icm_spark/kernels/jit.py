@@ -57,7 +57,7 @@ def lean(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A part of several kernels' inner loop, where a call would count references to each array."""
+    """A kernel that is compiled into its callers, since a call counts references to each array."""
     return numba.njit(inline="always")(function)
 
 

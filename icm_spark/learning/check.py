@@ -13,7 +13,7 @@ from icm_spark.kernels.bits import stream_key, subkey
 from icm_spark.kernels.graph import Array
 from icm_spark.learning.log import BUCKETS, Log
 from icm_spark.learning.model import Model
-from icm_spark.staging.chunks import Message
+from icm_spark.execution.chunks import Message
 from icm_spark.staging.shuffle import REPLY, Exchange, Sent
 
 KINDS = ("learned", "constant", "weighted-cascade")
@@ -22,7 +22,7 @@ _FEWEST_ITEMS = 10
 _RUNS = 16, 16, 2
 """Cascades for each item and kind. Those of weighted cascade are large, and vary less."""
 _BUCKET_WORK = 1 << 23
-"""Arcs after which a bucket tests no more of its items."""
+"""A bucket stops testing its items once it has tried this many arcs."""
 _LEAST_SKILL = 0.02
 _SIZES = 32
 

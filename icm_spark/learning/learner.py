@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from icm_spark.execution.runner import SparkRunner
-from icm_spark.execution.wire import Batches, task_numbers
-from icm_spark.learning import check, evidence
+from icm_spark.execution.chunks import Batches
+from icm_spark.execution.worker import task_numbers
+from icm_spark.learning import check, counts
 from icm_spark.learning.log import read_log
 from icm_spark.learning.model import Model, acceptance_of
 from icm_spark.network.graph import LEARNED, Sharding
@@ -33,8 +34,8 @@ def learn_weights(network: Prepared, source: Any, options: LearnOptions) -> Prep
         exchange = Exchange(runner, working)
         rows = read_log(network, exchange, source, options)
         cut = check.cut_of(rows)
-        model = Model(network.arrays, evidence.gather(network, exchange, rows, cut))
-        reverse = _fits_reversed(model.evidence)
+        model = Model(network.arrays, counts.gather(network, exchange, rows, cut))
+        reverse = _fits_reversed(model.counts)
         checked = check.check(exchange, rows, model, cut, options.random_seed)
         periods = runner.run("find who takes part", model.acceptance_task, [()], 0).total
         sharding = network.graph.sharding
@@ -74,8 +75,8 @@ def learn_weights(network: Prepared, source: Any, options: LearnOptions) -> Prep
     return Prepared(spark, graph, kept, described, seconds, acceptance_of(periods))
 
 
-def _fits_reversed(found: evidence.Evidence) -> bool:
-    """Only arcs that go one way tell the direction."""
+def _fits_reversed(found: counts.Counts) -> bool:
+    """Whether the log fits the reversed graph much better. Only one-way arcs can show that."""
     forward, backward = found.only_forward, found.only_reversed
     fits = backward > 2 * forward and backward - forward > 4 * math.sqrt(backward + forward)
     if fits:

@@ -16,26 +16,27 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from icm_spark.errors import InputError, count
-from icm_spark.execution.wire import Batches
+from icm_spark.execution.chunks import Batches
 from icm_spark.kernels.graph import Array
 from icm_spark.learning.times import read_times
 from icm_spark.network.cleaning import check_rows, missing
-from icm_spark.network.finding import Finder
+from icm_spark.network.finding import Finder, ids_of_both
 from icm_spark.network.prepared import Prepared
 from icm_spark.network.shards.numbering import grouped
-from icm_spark.network.shards.stages import chunks, totals
+from icm_spark.network.shards.stages import large_tables, totals
 from icm_spark.options import LearnOptions
 from icm_spark.sources import reader
 from icm_spark.sources.columns import Request, Wanted
 from icm_spark.sources.failures import reading_from
 from icm_spark.sources.frames import Rows
-from icm_spark.staging.chunks import Message, numbers_of
+from icm_spark.execution.chunks import Message, numbers_of
 from icm_spark.staging.shuffle import REPLY, Exchange, Sent, Shuffle, added
 
 log = logging.getLogger("icm_spark")
 
 BUCKETS = range(64)
-_SAMPLED_ITEMS = 1 << 14  # of each bucket, whose starts the driver sees
+_SAMPLED_ITEMS = 1 << 14
+"""The driver gets the starting times of so many items of each bucket."""
 _ITEMS = (
     *("item", "itemid", "cascade", "cascadeid", "action", "actionid", "story", "storyid", "url"),
     *("hashtag", "tag", "content", "contentid", "post", "postid", "tweet", "tweetid", "message"),
@@ -109,12 +110,8 @@ def read_log(network: Prepared, exchange: Exchange, source: Any, options: LearnO
         if not seen["rows"]:
             raise InputError("The log has no rows. Check that it is the right input.")
         if not seen["known"]:
-            theirs = [str(row.node) for row in frame.select("node").limit(3).collect()]
-            raise InputError(
-                f"The log shares no id with the graph. The log has {', '.join(theirs)}, and the "
-                f"graph {', '.join(map(str, network.graph.ids[:3].to_pylist()))}. Check "
-                "--node-column, and that both spell their ids alike."
-            )
+            examples = ids_of_both(frame, network, "--node-column")
+            raise InputError(f"The log shares no id with the graph. {examples}")
     sorted_rows, replies = exchange.forward(
         "sort the log", scanned, BUCKETS, partial(_sort, order=order)
     )
@@ -168,9 +165,9 @@ def _date_order(seen: dict[str, int], replies: list[Message], given: str | None)
 
 def _scan(batches: Batches, finder: Finder) -> Sent:
     """Send each row to its item's bucket, and each person who is not in the graph to their own."""
-    for chunk in chunks(batches):
-        column = {name: chunk[name].combine_chunks() for name in chunk.column_names}
-        yield totals(rows=len(chunk), bad=column["item"].null_count)
+    for table in large_tables(batches):
+        column = {name: table[name].combine_chunks() for name in table.column_names}
+        yield totals(rows=len(table), bad=column["item"].null_count)
         if column["item"].null_count:
             continue
         times, node = read_times(column["time"]), finder.find(column["node"])

@@ -9,26 +9,26 @@ from typing import Any
 
 import numpy as np
 
-from icm_spark.execution.wire import Reply
+from icm_spark.execution.replies import Reply
 from icm_spark.kernels import graph as forms
 from icm_spark.kernels import learning
 from icm_spark.kernels.graph import Allocate, Arcs, Array
-from icm_spark.learning.evidence import CREDIT, PERIODS, Evidence
+from icm_spark.learning.counts import CREDIT, PERIODS, Counts
 from icm_spark.network.arrays import Arrays
 
 _SWEEPS = 3
 _CLASS_PRIOR, _NODE_PRIOR = 1, 3
-"""The credit that a factor of 1 counts for."""
+"""The α of docs/learning.md: how strongly a degree's factor, and a node's, is pulled to 1."""
 _QUIET = 0.1
-"""The periods that a person with no recent row is taken to have been active in."""
+"""A person with no recent row counts as active in this many periods."""
 
 
 @dataclass(frozen=True)
 class Model:
-    """Travels with each task."""
+    """The graph and the log's counts, from which a worker fits the weights. Tasks carry it."""
 
     arrays: Arrays
-    evidence: Evidence
+    counts: Counts
 
     def fitted(self) -> dict[str, Array]:
         """`weight` by in-arc and the `constant`, from the whole log."""
@@ -36,7 +36,7 @@ class Model:
         def build(allocate: Allocate) -> None:
             self._fit("", allocate("weight", len(self.arrays.arcs().source), np.float64), allocate)
 
-        return self.arrays.scratch.arrays(f"learned-{self.evidence.name}", build)
+        return self.arrays.scratch.arrays(f"learned-{self.counts.name}", build)
 
     def under_test(self) -> tuple[Any, ...]:
         """The graph as the kernels test it, with the weights from the rows before the cut."""
@@ -50,7 +50,7 @@ class Model:
                 own, out["start"], weight, allocate("weight", len(weight), np.float32)
             )
 
-        found = self.arrays.scratch.arrays(f"early-{self.evidence.name}", build)
+        found = self.arrays.scratch.arrays(f"early-{self.counts.name}", build)
         return out["start"], out["target"], found["weight"], arcs.start, float(found["constant"][0])
 
     def acceptance_task(self) -> Reply:
@@ -58,7 +58,7 @@ class Model:
         arcs = self.arrays.arcs()
         nodes = len(arcs.start) - 1
         first, periods = len(arcs.source) + nodes, np.zeros(nodes, np.int8)
-        for sums in self.evidence.messages():
+        for sums in self.counts.messages():
             np.add.at(periods, (sums["place"][sums["place"] >= first] - first) // PERIODS, 1)
         return Reply(periods)
 
@@ -66,12 +66,12 @@ class Model:
         arcs = self.arrays.arcs()
         edges, items = len(arcs.source), np.zeros(len(arcs.start) - 1, np.int32)
         trials = allocate("_trials", edges, np.int32)
-        for sums in self.evidence.messages():
-            place, counts = sums["place"], sums[f"{part}count"]
+        for sums in self.counts.messages():
+            place, count = sums["place"], sums[f"{part}count"]
             last_arc, last_node = np.searchsorted(place, [edges, edges + len(items)])
             weight[place[:last_arc]] = sums[f"{part}credit"][:last_arc] / CREDIT
-            trials[place[:last_arc]] = counts[:last_arc]
-            items[place[last_arc:last_node] - edges] = counts[last_arc:last_node]
+            trials[place[:last_arc]] = count[:last_arc]
+            items[place[last_arc:last_node] - edges] = count[last_arc:last_node]
         learning.count_trials(arcs.source, items, trials)
         out_degree = np.diff(self.arrays.out_arcs()["start"])
         allocate("constant", 1, np.float64)[0] = fit(arcs, out_degree, weight, trials)

@@ -85,7 +85,7 @@ def _of_date(text: str) -> float:
                 r"\d{4}\W(?:1[3-9]|[2-9]\d)\W", text
             ):  # dateutil would swap it with the day
                 return math.nan
-            # Under two defaults it must come out the same, or a part of the date is missing.
+            # dateutil fills a missing part from a default date, so two defaults show if one is missing.
             defaults = dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 2)
             found, again = (parser.parse(text, default=each, tzinfos=_offset) for each in defaults)
             if found != again:
@@ -98,5 +98,5 @@ def _of_date(text: str) -> float:
 
 
 def _offset(name: str | None, seconds: int | None) -> int | None:
-    """Zones mean the same on every executor, whatever its own is."""
+    """A zone's offset, which does not depend on the executor's own time zone."""
     return seconds if seconds is not None or name is None else 3600 * _HOURS[name]

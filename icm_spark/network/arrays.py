@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from icm_spark.errors import InputError
-from icm_spark.execution.wire import Reply
+from icm_spark.execution.replies import Reply
 from icm_spark.kernels import graph as forms
 from icm_spark.kernels.graph import NO_VALUES, Allocate, Arcs, Array, Backward, Forward
 from icm_spark.network.graph import Sharding
 from icm_spark.network.shards.stages import shard_digest
-from icm_spark.staging import chunks
+from icm_spark.execution import chunks
 from icm_spark.staging.scratch import Scratch
 from icm_spark.staging.shipping import Shared, SharedFile, digest
 
@@ -24,7 +24,7 @@ _MOST_ROUNDING = 0.01
 
 @dataclass(frozen=True)
 class Arrays:
-    """Travels with each task. The scratch's name stands for all the rest."""
+    """Tells a worker where the graph's arrays are. Two are equal if they have the same scratch."""
 
     scratch: Scratch
     files: list[SharedFile] = field(compare=False)
@@ -93,10 +93,11 @@ class Arrays:
             return whole[name][cuts[shard] : cuts[shard + 1]]
 
         try:
-            for run in chunks.runs(b for file in self.files for b in chunks.read_file(file.path())):
-                if run.channel >= 0:  # else it was a task's reply to the driver
-                    into = part(run.channel, run.name).view(np.uint8)
-                    into[run.offset : run.offset + len(run.data)] = run.data
+            batches = (batch for file in self.files for batch in chunks.read_file(file.path()))
+            for stretch in chunks.stretches(batches):
+                if stretch.channel >= 0:  # else it was a task's reply to the driver
+                    into = part(stretch.channel, stretch.name).view(np.uint8)
+                    into[stretch.offset : stretch.offset + len(stretch.data)] = stretch.data
         except (LookupError, ValueError, FileNotFoundError):
             raise damaged() from None
         for shard, expected in enumerate(sharding.digests):
@@ -106,12 +107,12 @@ class Arrays:
         weight = whole.get("weight")
         if weight is None:
             rows, weight, _ = forms.share_weights(start, self.each, allocate)
-        if not forms.settle_weights(rows, weight, self.normalize):
+        if not forms.to_probabilities(rows, weight, self.normalize):
             raise InputError("The weights are too large to add up. Scale them down.")
 
 
 @dataclass(frozen=True)
-class View:
+class ModelArrays:
     """The arrays in one direction, under a model and a campaign's terms."""
 
     arrays: Arrays

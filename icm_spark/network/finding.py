@@ -14,7 +14,7 @@ from icm_spark.kernels.graph import Array
 from icm_spark.network.prepared import Prepared
 from icm_spark.network.shards import numbering
 from icm_spark.network.shards.folding import folded
-from icm_spark.staging.chunks import numbers_of
+from icm_spark.execution.chunks import numbers_of
 from icm_spark.staging.shipping import Shared
 
 
@@ -62,3 +62,13 @@ class Finder:
         if ids.null_count:
             places[numbers_of(ids.is_null().cast(pa.int8())) != 0] = -1
         return places
+
+
+def ids_of_both(frame: DataFrame, network: Prepared, option: str) -> str:
+    """For an error about a table whose `node` column does not match the graph."""
+    theirs = ", ".join(str(row.node) for row in frame.select("node").limit(3).collect())
+    ours = ", ".join(map(str, network.graph.ids[:3].to_pylist()))
+    return (
+        f"It has ids such as {theirs}, and the graph such as {ours}. Check {option}, and that "
+        "both spell their ids alike."
+    )

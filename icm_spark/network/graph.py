@@ -39,7 +39,7 @@ class Graph:
     read_as: str | None
     """How the input was read. A network of format 1 does not say."""
     learned: dict[str, Any] | None = None
-    """What `learn` found, if the weights are its."""
+    """What `learn` found, or None if the weights were not learned."""
 
 
 def inner_type(ids: pa.Array) -> str:

@@ -27,7 +27,8 @@ from icm_spark.sources.text.cells import NO_VALUE, is_long
 log = logging.getLogger("icm_spark")
 
 FIRST_ROWS = 5
-_BESIDE = {"node_values": "value", "costs": "cost", "acceptance": "probability", "groups": "group"}
+SECOND_COLUMN = {"node_values": "value", "costs": "cost", "acceptance": "probability", "groups": "group"}
+"""What each of these lists gives for a node."""
 _ONE_ROW_EACH = ("acceptance", "groups")
 
 
@@ -46,7 +47,7 @@ class NodeList:
 
 def read_list(network: Prepared, runner: SparkRunner, option: str, source: Any) -> NodeList:
     """Read the nodes given for `option`, and refuse any that the network lacks."""
-    what, number = flag(option), _BESIDE.get(option)
+    what, number = flag(option), SECOND_COLUMN.get(option)
     if number is None and isinstance(source, list | tuple | set | range | np.ndarray):
         texts = [plain_text(node) for node in source]
         if None in texts:
@@ -107,11 +108,11 @@ def _check(option: str, table: pa.Table) -> None:
         return
     what, times = flag(option), pc.value_counts(table.column("node"))
     if not len(table):
-        raise InputError(f"{what} names no node. Give rows of (node, {_BESIDE[option]}).")
+        raise InputError(f"{what} names no node. Give rows of (node, {SECOND_COLUMN[option]}).")
     if twice := times.field("values").filter(pc.greater(times.field("counts"), 1)).to_pylist():
         raise InputError(
             f"{what} has {count(len(twice), 'node')} in more than one row: {', '.join(twice[:5])}. "
-            f"Keep one {_BESIDE[option]} for each node."
+            f"Keep one {SECOND_COLUMN[option]} for each node."
         )
     if option == "groups" and (found := len(pc.unique(table["group"]))) > limits.MAX_GROUPS:
         raise InputError(
@@ -122,7 +123,7 @@ def _check(option: str, table: pa.Table) -> None:
 
 def _read(runner: SparkRunner, option: str, source: Any) -> tuple[pa.Table, str]:
     """The rows, and how they were read."""
-    what, number = flag(option), _BESIDE.get(option)
+    what, number = flag(option), SECOND_COLUMN.get(option)
     with reading_from(runner.spark, source):
         if isinstance(source, str) and (found := folders.read_output(runner.spark, source)):
             if "seeds" not in found[1]:

@@ -20,26 +20,25 @@ from icm_spark import limits
 from icm_spark.errors import InputError, count, flag
 from icm_spark.execution.arrow import collect
 from icm_spark.execution.runner import SparkRunner
-from icm_spark.execution.wire import Batches
+from icm_spark.execution.chunks import Batches
 from icm_spark.kernels.graph import Array
 from icm_spark.network.cleaning import check_rows, first_fault, missing, number_faults
-from icm_spark.network.finding import Finder
-from icm_spark.network.lists import FIRST_ROWS, NodeList
+from icm_spark.network.finding import Finder, ids_of_both
+from icm_spark.network.lists import FIRST_ROWS, SECOND_COLUMN, NodeList
 from icm_spark.network.prepared import Prepared
 from icm_spark.network.shards.numbering import ids_in, ids_message
-from icm_spark.network.shards.stages import chunks, totals
+from icm_spark.network.shards.stages import large_tables, totals
 from icm_spark.options import PEOPLE_COLUMNS, ModelOptions, is_table_name
 from icm_spark.sources import reader
 from icm_spark.sources.columns import ReadOptions, Request, Wanted
 from icm_spark.sources.failures import reading_from
 from icm_spark.sources.frames import Rows
 from icm_spark.sources.text.cells import NO_VALUE
-from icm_spark.staging.chunks import Message, numbers_of
+from icm_spark.execution.chunks import Message, numbers_of
 from icm_spark.staging.shuffle import Exchange, Sent, added
 
 log = logging.getLogger("icm_spark")
 
-_ROLES = {"node_values": "value", "costs": "cost", "acceptance": "probability", "groups": "group"}
 _FEW_ROWS, _FEW_NODES = 0.05, 0.5
 """A table that matches less than both these shares, of its rows and of the nodes, is refused."""
 
@@ -48,7 +47,7 @@ def open_people(spark: Any, options: ModelOptions, where: str | None = None) -> 
     """Find the columns. Nothing is read yet but a sample."""
     wanted = [
         Wanted(role, "text" if role == "group" else "number", PEOPLE_COLUMNS[name], given)
-        for name, role in _ROLES.items()
+        for name, role in SECOND_COLUMN.items()
         if (given := getattr(options, PEOPLE_COLUMNS[name], None)) is not None
     ]
     shown = enumerate(getattr(options, "show_columns", None) or ())
@@ -90,7 +89,7 @@ class People:
             chosen, _, _ = self._scan(open_people(self._network.spark, self._options, given), [])
             nodes = np.unique(chosen["node"])
             return NodeList(nodes, np.empty(0), [], f"--people where {given}", [])
-        role = _ROLES[option]
+        role = SECOND_COLUMN[option]
         filled = ~np.isnan(columns[role])
         if not filled.any():
             raise InputError(
@@ -133,16 +132,13 @@ class People:
 
     @cached_property
     def _columns(self) -> tuple[dict[str, Array], list[str]]:
-        roles = [role for role in _ROLES.values() if role in self._rows.frame.columns]
+        roles = [role for role in SECOND_COLUMN.values() if role in self._rows.frame.columns]
         columns, names, rows = self._scan(self._rows, roles)
         found, network = len(columns["node"]), self._network
         if found <= _FEW_ROWS * rows and found < _FEW_NODES * network.node_count:
-            theirs = [str(row.node) for row in self._rows.frame.select("node").limit(3).collect()]
             raise InputError(
                 f"--people has {count(rows, 'row')}, and only {found:,} of them are in the graph. "
-                f"It has ids such as {', '.join(theirs)}, and the graph such as "
-                f"{', '.join(map(str, network.graph.ids[:3].to_pylist()))}. Check --id-column, and "
-                "that both spell their ids alike."
+                + ids_of_both(self._rows.frame, network, "--id-column")
             )
         self.counts = {"rows": rows, "not_in_graph": rows - found}
         log.info(
@@ -211,11 +207,11 @@ def _number_groups(messages: list[Message]) -> list[str]:
 def _send(batches: Batches, finder: Finder) -> Sent:
     """The rows that are in the graph. A missing number is NaN, and a missing group -1."""
     context = TaskContext.get()
-    for chunk in chunks(batches):
-        yield totals(rows=len(chunk), bad=pc.sum(chunk["bad"]).as_py())
-        node = finder.find(chunk["node"].combine_chunks())
-        known, message = chunk.filter(node >= 0), {"node": node[node >= 0]}
-        for role in chunk.column_names[2:]:
+    for table in large_tables(batches):
+        yield totals(rows=len(table), bad=pc.sum(table["bad"]).as_py())
+        node = finder.find(table["node"].combine_chunks())
+        known, message = table.filter(node >= 0), {"node": node[node >= 0]}
+        for role in table.column_names[2:]:
             column = known[role].combine_chunks()
             if role != "group":
                 message[role] = numbers_of(column.fill_null(np.nan))

@@ -22,7 +22,7 @@ from icm_spark.network.arrays import Arrays
 from icm_spark.network.graph import Graph
 from icm_spark.network.ids import outward
 from icm_spark.network.shards.numbering import encode_ids
-from icm_spark.staging.chunks import numbers_of
+from icm_spark.execution.chunks import numbers_of
 from icm_spark.staging.shipping import Shared
 from icm_spark.staging.storage import Storage
 

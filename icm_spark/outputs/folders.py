@@ -160,7 +160,7 @@ class _Folder:
 
     @contextlib.contextmanager
     def access(self, verb: str) -> Iterator[None]:
-        """Blames the input for failures that a retry will not cure."""
+        """Turns a failure that a retry will not cure into an InputError."""
         try:
             yield
         except OSError as error:

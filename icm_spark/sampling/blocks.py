@@ -85,7 +85,7 @@ def _drawn(graph: Forward, block: Block, place: Path, each_task: int) -> Block:
         return block._replace(live=live, drawn=np.ones_like(block.drawn))
     cascade.draw_all(graph, block)
     with contextlib.suppress(OSError):
-        # Tasks wander between executors, and none of those should come to hold all the blocks.
+        # Spark moves tasks between executors. Without a limit, each would come to hold every block.
         if len(os.listdir(place.parent)) < each_task * (os.cpu_count() or 1):
             place.mkdir(exist_ok=True)
             _save(place / "live.npy", block.live)
@@ -93,7 +93,7 @@ def _drawn(graph: Forward, block: Block, place: Path, each_task: int) -> Block:
 
 
 def _save(file: Path, array: Array) -> None:
-    """Unless the disk is short of room."""
+    """Write the file, unless the disk is short of room."""
     draft = file.with_name(f"draft-{uuid.uuid4().hex}.npy")
     try:
         if shutil.disk_usage(file.parent).free > 4 * array.nbytes:

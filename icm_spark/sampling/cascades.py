@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from icm_spark.algorithms.estimation import ARC_WORK, Pilot
-from icm_spark.algorithms.sets import UNKNOWN_WORK, Request
+from icm_spark.algorithms.sets import UNKNOWN_WORK, ScanRequest
 from icm_spark.estimates import UNSEEN, Moments, Spans
-from icm_spark.execution.wire import Reply
+from icm_spark.execution.replies import Reply
 from icm_spark.kernels.bits import LANES
 from icm_spark.kernels.graph import Array
 from icm_spark.kernels.growth import NO_LIMIT
@@ -57,7 +57,7 @@ class FreshCascades:
     def largest_gain(self, sets: int) -> Spans:
         """A generous bound on what one more active node would add, from so many sets."""
         work = self._pilot.work if self._pilot else UNKNOWN_WORK
-        request = Request(np.concatenate(self._additions).tolist(), declined=True, work=work)
+        request = ScanRequest(np.concatenate(self._additions).tolist(), declined=True, work=work)
         planes = (ReverseSets(self._sampler, "largest gain", sets, weight, 0) for weight in (0, 1))
         counts = (int(plane.scan(request).counts.max()) for plane in planes)
         return Spans(*((math.sqrt(most) + 2) ** 2 / sets * self.worth for most in counts))

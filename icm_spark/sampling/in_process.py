@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from icm_spark.execution.wire import Reply
+from icm_spark.execution.replies import Reply
 
 
 @dataclass

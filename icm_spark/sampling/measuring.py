@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from icm_spark.execution.progress import ticks
-from icm_spark.execution.wire import Reply
+from icm_spark.execution.replies import Reply
 from icm_spark.kernels import cascade, growth, reverse
 from icm_spark.kernels.bits import LANES, subkey
 from icm_spark.kernels.graph import Array, Backward, Forward
@@ -131,7 +131,7 @@ def credit_forward(sampling: Sampling, given: Array, seeds: Array, numbers: rang
                 nodes = found[plane]
                 twice[plane, nodes] |= once[plane, nodes] & masks[nodes]
                 once[plane, nodes] |= masks[nodes]
-            worth[place, 0] = cascade.settle(graph, alone, search, *found)
+            worth[place, 0] = cascade.add_explored(graph, alone, search, *found)
             block.active[found[0]] = block.covered[found[1]] = 0
         shared = block._replace(active=twice[0], covered=twice[1])
         for place, some in enumerate(seeds[:, None]):

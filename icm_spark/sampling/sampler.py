@@ -10,9 +10,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from icm_spark import limits
-from icm_spark.algorithms.sets import Request, Scan
+from icm_spark.algorithms.sets import ScanRequest, Scan
 from icm_spark.execution.cluster import WORKER_BYTES
-from icm_spark.execution.wire import Reply
+from icm_spark.execution.replies import Reply
 from icm_spark.kernels import reverse
 from icm_spark.kernels.bits import LANES, stream_key
 from icm_spark.kernels.graph import Array
@@ -25,7 +25,8 @@ _BYTES_PER_MEMBERSHIP = 16  # the set, its index entry, a flag, and the copy in 
 _TASK_WORK = 1 << 21
 """The least work, in arcs, that pays for a task: about a tenth of a second."""
 _FEWEST_TASKS = 4
-_WAVE_WORK = 1 << 27  # a task takes a few seconds for it
+_WAVE_WORK = 1 << 27
+"""The work of a task that takes a few seconds."""
 
 
 class Runner(Protocol):
@@ -149,7 +150,7 @@ class ReverseSets:
         self.unit = sampler.worth / size
         self.capacity = min(memory // _BYTES_PER_MEMBERSHIP, 2**31 - 1)
 
-    def scan(self, request: Request, room: int | None = None) -> Scan:
+    def scan(self, request: ScanRequest, room: int | None = None) -> Scan:
         runs = self._sampler.runs(range(self.size), request.work)
         share = room or self.capacity * 5 // 4 // len(runs)  # tasks do not fill theirs equally
         task = partial(tasks.sets_task, self._sampling, self._informed_weight, request, share)

@@ -11,15 +11,16 @@ from typing import Any, Protocol
 import numpy as np
 
 from icm_spark import limits
-from icm_spark.algorithms.sets import Request
+from icm_spark.algorithms.sets import ScanRequest
 from icm_spark.execution.progress import ticks
-from icm_spark.execution.wire import Reply
+from icm_spark.execution.replies import Reply
 from icm_spark.kernels import bounds, cascade, gains, growth, reverse
 from icm_spark.kernels.graph import Array, Backward, Forward
 from icm_spark.sampling.blocks import Blocks
 from icm_spark.staging.scratch import Scratch
 
-_PARTS = 100  # of a task's sets, between which it tells of its progress
+_PARTS = 100
+"""A task grows its sets in so many parts, and reports its progress after each."""
 
 
 def split(items: int, parts: int) -> list[range]:
@@ -107,7 +108,7 @@ def bounds_task(
 
 
 def sets_task(
-    sampling: Sampling, informed_weight: float, request: Request, room: int, numbers: range
+    sampling: Sampling, informed_weight: float, request: ScanRequest, room: int, numbers: range
 ) -> Reply:
     """Some reverse-reachable sets: the counts, members and tally of `reverse.sample_sets`.
 

@@ -1,4 +1,4 @@
-"""Checks a guess at an edge's ends against the first rows. Named ends are no guess.
+"""Checks the columns that were guessed to be an edge's ends against the first rows.
 
 The ends of edges are ids from one population. Little overlap alone proves nothing, since a star or
 the top of a sorted list has none. So only evidence for another reading refuses the rows.
@@ -135,7 +135,7 @@ def _lists_in_cells(source: Profile, target: Profile, *, named: bool) -> Iterato
 
 
 def _not_ids(source: Profile, target: Profile) -> Iterator[Doubt]:
-    """Cells that hold several ids, or a part of one."""
+    """Refuse cells that hold several ids, or a part of one."""
     yield from _lists_in_cells(source, target, named=False)
     remedy = "Otherwise give the --separator, and put quotes around ids that hold it."
     for column, other in ((target, source), (source, target)):
@@ -149,7 +149,7 @@ def _not_ids(source: Profile, target: Profile) -> Iterator[Doubt]:
 
 
 def _neighbour_lists(rows: Table, source: Profile, target: Profile) -> Iterator[Doubt]:
-    """Further cells that are ids too."""
+    """Refuse rows whose further cells are ids too, as in an adjacency list."""
     lines = [[cell for cell in row if cell] for row in rows]
     if any(len(line) > 3 and line[-1].startswith("{") for line in lines):
         yield Doubt(
@@ -206,7 +206,7 @@ def _interleave(one: Profile, other: Profile) -> bool:
 
 
 def _better_columns(source: Profile, target: Profile, others: list[Profile]) -> Iterator[Doubt]:
-    """An end that is something else, while another column would do."""
+    """Refuse an end that holds row numbers, times or labels, if another column would do."""
     pairs = list(zip(source.cells, target.cells, strict=False))
     for odd, kept in ((source, target), (target, source)):
         if odd.kind == "date" and (kept.kind != "date" or len(others) > 1):

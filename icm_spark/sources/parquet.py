@@ -63,7 +63,7 @@ def _field(field: pa.Field, uuid: bool, taken: set[str]) -> T.StructField:
 
 
 def _footer(location: Location) -> parquet.FileMetaData:
-    """The first file's."""
+    """The footer of the first file."""
     name = unquote(location.files[0])
     if (path := mounted(name)) and os.path.exists(path):
         return parquet.read_metadata(path)

@@ -71,12 +71,12 @@ def _has_lapsed(lease: dict) -> bool:
         os.kill(lease["process"], 0)
     except ProcessLookupError:
         return True
-    # Its number may belong to another process by now.
+    # The process id may have been given to another process since.
     return lease["process"] != os.getpid() and time.time() - lease["renewed"] > _LAPSE_SECONDS
 
 
 def _machine() -> str | None:
-    """A name shared by just the processes whose ids mean the same. Only Linux gives one."""
+    """A name for this machine's space of process ids. Only Linux gives one."""
     with contextlib.suppress(OSError):
         boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
         return f"{boot} {os.readlink('/proc/self/ns/pid')}"

@@ -35,7 +35,7 @@ def make_open(folder: Path) -> Path:
 
 
 def let_read(file: str | Path) -> None:
-    """Whatever the umask of the process that wrote it."""
+    """Make a file readable to all, whatever the umask of the process that wrote it."""
     _set_mode(file, 0o644)
 
 

@@ -42,7 +42,7 @@ class Scratch:
         An array whose name starts with `_` is working space, and is not kept.
         """
         folder = self.folder()
-        for _ in range(3):  # another graph's arrival may clear this one away in between
+        for _ in range(3):  # a worker that makes room for another graph may delete them
             with contextlib.suppress(FileNotFoundError), room_for(str(folder.parent)):
                 if not folder.exists():
                     _clear_oldest(folder.parent)
@@ -66,7 +66,7 @@ def room_for(folder: str) -> Iterator[None]:
         raise InputError(f"The disk that holds {folder} is full. {limits.MORE_DISK}") from None
 
 
-@lru_cache(maxsize=6)  # the steps of one graph: a new mapping has to fault its pages in again
+@lru_cache(maxsize=6)  # one graph's forms stay mapped, since a new mapping starts out slow
 def _mapped(folder: Path) -> dict[str, Array]:
     return {path.stem: map_array(str(path)) for path in folder.iterdir()}
 
@@ -97,7 +97,7 @@ def _build(folder: Path, build: Callable[[Allocate], object]) -> None:
 
 @contextlib.contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    """The system lets go of the lock when its holder dies."""
+    """Hold a file lock. The system releases it if this process dies."""
     with path.open("w") as file:
         if sys.platform == "win32":
             import msvcrt

@@ -22,11 +22,12 @@ from pyspark.sql import functions as F
 from icm_spark.execution.arrow import collect
 from icm_spark.execution.files import mounted, scheme
 from icm_spark.execution.runner import SparkRunner
-from icm_spark.execution.wire import Batches, task_numbers
+from icm_spark.execution.chunks import Batches
+from icm_spark.execution.worker import task_numbers
 from icm_spark.execution.worker import ready_for_next_task
 from icm_spark.kernels.graph import Array
-from icm_spark.staging import chunks
-from icm_spark.staging.chunks import Message
+from icm_spark.execution import chunks
+from icm_spark.execution.chunks import Message
 from icm_spark.staging.permissions import let_read
 from icm_spark.staging.scratch import room_for
 from icm_spark.staging.shipping import SharedFile, require_mounted
@@ -34,7 +35,8 @@ from icm_spark.staging.storage import Storage
 
 REPLY = -1
 """The channel of small messages for the driver."""
-_LEDGER = -2
+_INDEX = -2
+"""The channel on which a task tells the driver what it has written."""
 _FETCH_BYTES = 128 << 20  # well under spark.driver.maxResultSize
 
 Sent = Iterator[tuple[int, Message]]
@@ -71,18 +73,19 @@ class Exchange:
         with self.runner.job(description):
             if folder is None:
                 written = self.storage.keep(written, bulk=True)
-            answers = chunks.assemble(collect(written if folder else written.where("channel < 0")))
+            table = collect(written if folder else written.where("channel < 0"))
+        answers = list(chunks.assemble(table))
         replies = [message for channel, message in answers if channel == REPLY]
-        ledgers = [message for channel, message in answers if channel == _LEDGER]
+        indexes = [message for channel, message in answers if channel == _INDEX]
         sizes: dict[int, int] = {}
-        for ledger in ledgers:
+        for index in indexes:
             for channel, size in zip(
-                ledger["channel"].tolist(), ledger["size"].tolist(), strict=True
+                index["channel"].tolist(), index["size"].tolist(), strict=True
             ):
                 sizes[channel] = sizes.get(channel, 0) + size
         if folder is None:
             return FrameShuffle(self, written, sizes), replies
-        batches = {ledger["file"].tobytes().decode(): ledger["channel"] for ledger in ledgers}
+        batches = {index["file"].tobytes().decode(): index["channel"] for index in indexes}
         return FolderShuffle(self.runner, folder, batches, sizes), replies
 
     def forward(
@@ -162,7 +165,7 @@ class FrameShuffle:
             last = max(int(np.searchsorted(totals, _FETCH_BYTES)), 1)
             some, waiting = waiting[:last], waiting[last:]
             with self.exchange.runner.job("fetch arrays"):
-                found = chunks.assemble(collect(self._between(some[0], some[-1])))
+                found = list(chunks.assemble(collect(self._between(some[0], some[-1]))))
             while found:
                 yield found.pop(0)[1]
 
@@ -227,12 +230,12 @@ def _send(batches: Batches, work: Callable[[Batches], Sent], folder: str | None)
                     file.write_batch(batch)
                 else:
                     yield batch
-    ledger: Message = {
+    index: Message = {
         "file": np.frombuffer(name.encode(), np.uint8),
         "channel": np.array(channels, np.int32),
         "size": np.array(sizes, np.int64),
     }
-    yield from chunks.pack(_LEDGER, secrets.randbits(63), ledger)
+    yield from chunks.pack(_INDEX, secrets.randbits(63), index)
     ready_for_next_task()
 
 

@@ -20,7 +20,8 @@ from icm_spark.execution.files import LocalFiles, literal, mounted, open_files
 from icm_spark.execution.redact import redact
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.kernels.graph import Array
-from icm_spark.staging import chunks, permissions
+from icm_spark.execution import chunks
+from icm_spark.staging import permissions
 from icm_spark.staging.leases import Lease, clear_lapsed
 from icm_spark.staging.scratch import Scratch, room_for
 from icm_spark.staging.shipping import Inline, Shared, SharedFile, digest, ship

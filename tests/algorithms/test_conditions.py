@@ -12,7 +12,7 @@ from reverse_sets import gains_on, problem_of
 from icm_spark.algorithms.celf import GreedyGains
 from icm_spark.algorithms.proof import certify
 from icm_spark.algorithms.ris import ceiling_near
-from icm_spark.algorithms.sets import Request
+from icm_spark.algorithms.sets import ScanRequest
 from icm_spark.sampling.cascades import Breakdown, FreshCascades
 from icm_spark.sampling.sampler import ReverseSets
 
@@ -49,7 +49,7 @@ def test_every_kind_of_sample_agrees_with_enumeration(model, deadline, accept):
         for size, point in enumerate(curve, 1):
             assert agrees(point, lambda lam, size=size: exact(seeds[:size], lam))
     sets = ReverseSets(sampler, "test", SETS, 0.5, 1 << 26)
-    scan = sets.scan(Request([2]))
+    scan = sets.scan(ScanRequest([2]))
     for node in (0, 3, 4):
         met = (scan.stopped + scan.counts[node]) * sets.unit
         assert met == pytest.approx(exact([2, node], 0.5), abs=0.17)

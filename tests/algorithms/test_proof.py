@@ -201,7 +201,7 @@ def test_where_greedy_misses_the_optimum_the_certificate_says_so_and_a_swap_mend
     for ceiling in (ceiling_for(problem, 2), ceiling_near(problem, [0, 1])):
         found = certify(trapped(), ceiling, [0, 1]).certificate
         assert 18 / 22 - 0.04 <= found.ratio <= 18 / 22 and found.ceiling >= 22
-        better, picks = certify(problem, ceiling, [0, 1], settle=lambda picks, _: picks)
+        better, picks = certify(problem, ceiling, [0, 1], reapply=lambda picks, _: picks)
         assert sorted(pick.node for pick in picks) == [1, 2]
         assert better.ratio >= 0.99 and better.shortfall is None
         same, picks = certify(problem, ceiling, [0, 1])
@@ -213,3 +213,9 @@ def test_a_high_ratio_takes_more_sets_unless_their_number_is_fixed():
         problem = trapped(min_ratio=0.995, **accuracy)
         found = certify(problem, ceiling_near(problem, [1, 2]), [1, 2]).certificate
         assert (found.ratio >= 0.995) == reached == (found.shortfall is None)
+
+
+def test_seeds_that_were_compared_on_the_held_out_sets_share_its_risk():
+    ceiling = Ceiling(1000, 600, [0], 600, 1.0)
+    found = assemble(ceiling, [0], HeldOut(1000, 590, compared=2), Ledger(0.02, rounds=False))
+    assert found.ratio * found.ceiling == pytest.approx(stats.beta.ppf(0.005, 590, 411), rel=1e-4)

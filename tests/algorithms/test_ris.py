@@ -8,7 +8,7 @@ import pytest
 from inprocess import arcs_of, picks_of, sampler_of
 from reverse_sets import PLENTY, gains_on, listed, plain_sets
 
-from icm_spark.algorithms.sets import Request
+from icm_spark.algorithms.sets import ScanRequest
 from icm_spark.sampling.cascades import FreshCascades
 from icm_spark.sampling.sampler import ReverseSets
 
@@ -22,7 +22,7 @@ MODELS = ["ic", "lt"]
 def test_sets_estimate_coverage_without_bias(model, lam, scale, values):
     edges = oracle.random_edges(2, 6, 10, model, scale)
     sets = ReverseSets(sampler_of(arcs_of(6, edges), model, values), "test", 200_000, lam, 0)
-    alone, after = sets.scan(Request()), sets.scan(Request([2]))
+    alone, after = sets.scan(ScanRequest()), sets.scan(ScanRequest([2]))
     found = {(node,): alone.counts[node] for node in range(6)}
     found |= {(2, node): after.stopped + after.counts[node] for node in range(6)}
     for seeds, met in found.items():
@@ -37,7 +37,7 @@ def test_sets_and_cascades_agree_on_a_graph_with_hubs(model):
     sampler = sampler_of(arcs_of(150, edges), model)
     estimate = FreshCascades(sampler, [range(8)]).forward(range(10_000))[0].estimate(0.5)
     sets = ReverseSets(sampler, "test", 100_000, 0.5, 0)
-    met = sets.scan(Request(range(8))).stopped
+    met = sets.scan(ScanRequest(range(8))).stopped
     error = math.hypot(estimate.stderr, math.sqrt(met) * sets.unit)
     assert met * sets.unit == pytest.approx(estimate.coverage, abs=4 * error)
 
@@ -57,7 +57,7 @@ def test_picks_are_greedy_maximum_coverage(model):
     seeds = [pick.node for pick in picks]
     assert seeds == oracle.greedy(25, met, 25)
     assert sum(pick.gain for pick in picks[:4]) == pytest.approx(met(seeds[:4]) * sets.unit)
-    assert sets.scan(Request(seeds[:4])).stopped == met(seeds[:4])
+    assert sets.scan(ScanRequest(seeds[:4])).stopped == met(seeds[:4])
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -86,10 +86,10 @@ def test_picks_do_not_depend_on_memory_or_partitions(model, scale, rules):
 def test_sets_that_outgrow_the_budget_are_counted_but_not_fetched():
     ring = arcs_of(50, [(node, (node + 1) % 50, 1) for node in range(50)])
     sets = ReverseSets(sampler_of(ring, partitions=2), "test", 1000, 0, memory=32_000)
-    scan = sets.scan(Request(pool=None))
+    scan = sets.scan(ScanRequest(pool=None))
     assert scan.members is None
     assert scan.counts.tolist() == [1000] * 50
-    assert listed(sets.scan(Request(pool=np.array([4, 9]))).members) == [{4, 9}] * 1000
+    assert listed(sets.scan(ScanRequest(pool=np.array([4, 9]))).members) == [{4, 9}] * 1000
 
 
 @pytest.mark.parametrize("model", MODELS)
@@ -101,13 +101,13 @@ def test_a_scan_tells_what_the_whole_sets_would(model):
     pool, reference, whole = set(range(2, 20)), {2, 3, 5, 8, 13}, plain_sets(sets)
     kept = [found for found in whole if 0 not in found]
     uncrowded = [found for found in kept if len(found & reference) < 3]
-    scan = sets.scan(Request([0], np.array(sorted(pool)), sorted(reference)))
+    scan = sets.scan(ScanRequest([0], np.array(sorted(pool)), sorted(reference)))
     assert scan.stopped == 500 - len(kept) and scan.by_work.sum() == len(kept) > len(uncrowded)
     assert scan.counts.tolist() == [sum(v in found for found in kept) for v in range(40)]
     assert scan.uncrowded.tolist() == [sum(v in found for found in uncrowded) for v in range(40)]
     cut_down = [found & pool for found in kept if found & pool]
     assert sorted(map(sorted, listed(scan.members))) == sorted(map(sorted, cut_down))
 
-    limited = sets.scan(Request(pool=None, limit=12))
+    limited = sets.scan(ScanRequest(pool=None, limit=12))
     assert 0 < limited.stopped == 500 - len(listed(limited.members)) < 500
     assert all(found in whole for found in listed(limited.members))

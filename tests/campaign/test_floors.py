@@ -2,10 +2,12 @@
 
 import json
 
+import numpy as np
 import pytest
 from networks import answer, network_of
 
 from icm_spark import InputError, Network, select_seeds
+from icm_spark.campaign.floor import merit
 
 STARS = {0: range(1, 9), 9: range(10, 16), 16: range(17, 20), 20: [21]}
 EDGES = [(hub, leaf) for hub, leaves in STARS.items() for leaf in leaves]
@@ -109,3 +111,18 @@ def test_the_departments_of_an_institute(spark, graphs):
     assert 0.524 <= floor["worst_share"] <= floor["ceiling"]
     assert floor["plain"]["worst_share"] < 0.3
     assert found.estimate.coverage > 0.88 * floor["plain"]["estimate"]["coverage"]
+
+
+@pytest.mark.parametrize(
+    ("asked", "better", "worse"),
+    [
+        (0.5, (0.5, 100), (0.49, 120)),  # meeting the floor comes before W
+        (0.5, (0.51, 120), (0.6, 100)),  # and more than the floor is not worth any W
+        (0.5, (0.4, 100), (0.3, 120)),
+        (None, (0.4, 100), (0.3, 120)),
+        (None, (0.4, 120), (0.4, 100)),
+    ],
+)
+def test_of_the_plain_and_the_floored_seeds_the_better_are_kept(asked, better, worse):
+    first, second = (merit(np.array([1.0, worst]), w, asked) for worst, w in (better, worse))
+    assert first > second

@@ -15,10 +15,10 @@ from networks import network_of
 from pyspark import SparkFiles
 
 from icm_spark import evaluate
-from icm_spark.execution import wire
+from icm_spark.execution import replies
 from icm_spark.execution.progress import steps, ticks
 from icm_spark.execution.runner import SparkRunner
-from icm_spark.execution.wire import Reply
+from icm_spark.execution.replies import Reply
 
 
 def test_nested_loops_tell_one_rising_share(tmp_path, monkeypatch):
@@ -75,8 +75,8 @@ def test_a_notebook_gets_one_display_that_is_updated_and_then_emptied(spark, mon
 
 
 def test_no_task_tells_of_its_progress_on_the_staging_mount(spark, tmp_path, monkeypatch, caplog):
-    prefixes, serve = [], wire.serve
-    monkeypatch.setattr(wire, "serve", lambda *asked: prefixes.append(asked[2]) or serve(*asked))
+    prefixes, serve = [], replies.serve
+    monkeypatch.setattr(replies, "serve", lambda *asked: prefixes.append(asked[2]) or serve(*asked))
     with caplog.at_level(logging.INFO, "icm_spark"):
         evaluate(network_of(spark, [(1, 2)], staging_dir=tmp_path), [1], eval_samples=64)
     assert prefixes and not any(Path(prefix).is_relative_to(tmp_path) for prefix in prefixes)

@@ -11,7 +11,7 @@ import slow_learning as slow
 from networks import arcs_in, network_of
 
 from icm_spark import InputError, Network, evaluate, learn, select_seeds
-from icm_spark.learning import evidence
+from icm_spark.learning import counts
 from icm_spark.network.shards import building
 
 TRUE = slow.made_up(60)
@@ -40,7 +40,7 @@ def learned(network):
 @pytest.mark.compat
 def test_the_fit_and_the_check_are_those_of_the_slow_version(spark, monkeypatch):
     """With ties, repeats, strangers, a hub that is searched, and lists that fill up."""
-    monkeypatch.setattr(evidence, "_BATCH", 3)
+    monkeypatch.setattr(counts, "_BATCH", 3)
     chance = random.Random(1)
     arcs = sorted({*TRUE, *((u, 0) for u in range(1, 200))})
     rows = [(node, item, time // 20) for node, item, time in ROWS]

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pyarrow as pa
 
-from icm_spark.staging import chunks
+from icm_spark.execution import chunks
 from icm_spark.staging.scratch import Scratch
 
 
@@ -50,7 +50,7 @@ def test_many_workers_build_once_and_old_graphs_go(tmp_path):
 def test_chunks_come_back_whatever_their_order():
     message = {"long": np.arange(5000), "none": np.empty(0, np.float64), "flag": np.array([True])}
     table = pa.Table.from_batches([*chunks.pack(3, 1, message), *chunks.pack(2, 1, message)])
-    found = chunks.assemble(table.take(np.random.default_rng(0).permutation(len(table))))
+    found = list(chunks.assemble(table.take(np.random.default_rng(0).permutation(len(table)))))
     assert [channel for channel, _ in found] == [2, 3]
     for _, arrays in found:
         assert {n: (a.dtype, a.tolist()) for n, a in arrays.items()} == {

@@ -39,7 +39,7 @@ def sorted_arcs(nodes, source, target, weight=None):
     if weight is not None:
         return graph.Arcs(start, source[order], start, weight[order], np.empty(0, np.int32))
     rows, weight, row_of = graph.share_weights(start, 1.0, graph.in_memory)
-    graph.settle_weights(rows, weight, normalize=True)
+    graph.to_probabilities(rows, weight, normalize=True)
     return graph.Arcs(start, source[order], rows, weight, row_of)
 
 

@@ -9,7 +9,7 @@ from icm_spark.algorithms.pilots import Plan
 from icm_spark.algorithms.proof import certify
 from icm_spark.algorithms.ris import ceiling_near, ris
 from icm_spark.algorithms.selection import SelectionSets
-from icm_spark.algorithms.sets import Problem, Request
+from icm_spark.algorithms.sets import Problem, ScanRequest
 from icm_spark.sampling.sampler import ReverseSets
 
 PLENTY = 1 << 29
@@ -30,7 +30,7 @@ def gains_on(sampler, size, lam, given=(), memory=PLENTY):
 
 def plain_sets(sets):
     """Every set, whole, as a Python set. Those that hold no node are left out."""
-    return listed(sets.scan(Request(pool=None)).members)
+    return listed(sets.scan(ScanRequest(pool=None)).members)
 
 
 def listed(members):

@@ -24,7 +24,7 @@ class Step(NamedTuple):
     description: str
     seconds: float = 0.0
     share: float | None = None
-    """Of its work that is done, if that is known."""
+    """The share of its work that is done, if that is known."""
 
     def __str__(self) -> str:
         if not self.share or self.share < 0.01:
@@ -37,7 +37,7 @@ class Step(NamedTuple):
 
 _displays: list[Callable[[Step], None]] = []
 _running: dict[int, list[object]] = {}
-"""Each thread's jobs. Where one is inside another, only the inner one speaks."""
+"""Each thread's jobs. Where one runs inside another, only the inner one is shown."""
 
 
 @contextlib.contextmanager

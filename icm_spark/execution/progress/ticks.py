@@ -20,7 +20,7 @@ _span = 0.0, 1.0  # where the present item starts in the task's work, and its sh
 
 @contextlib.contextmanager
 def reported(prefix: str | None, task: int) -> Iterator[None]:
-    """A task that ends within a second writes nothing."""
+    """Report a task's progress while it runs. One that ends within a second writes nothing."""
     global _file, _due, _span
     _file, _span = Path(f"{prefix}-{task}") if prefix else None, (0.0, 1.0)
     _due = first = time.monotonic() + _EVERY

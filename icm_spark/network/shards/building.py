@@ -21,7 +21,7 @@ from icm_spark.network.graph import Sharding
 from icm_spark.network.shards import folding, numbering, stages
 from icm_spark.network.shards.numbering import Collision, Numbering
 from icm_spark.network.shards.stages import BUCKETS, ROWS, Merging
-from icm_spark.staging.chunks import Message
+from icm_spark.execution.chunks import Message
 from icm_spark.staging.shuffle import Exchange, Shuffle, added
 
 NORMALIZE = "If they are counts or scores, add --normalize-weights."
@@ -63,7 +63,7 @@ def build(
                 break
         scanned.release()
 
-    ids = folding.settle(ids, table, merging.fold_ids)
+    ids = folding.fold_or_warn(ids, table, merging.fold_ids)
     numbers = Numbering(exchange.storage.share(table), not pa.types.is_integer(ids.type), salt)
     ends = ("dst", "src")[: 1 + merging.undirected]
     samples = [reply for reply in replies if "hashed" in reply]

@@ -21,7 +21,7 @@ def folded(ids: pa.Array) -> pa.Array:
     return pc.replace_with_mask(plain, other, pa.array(texts, ids.type)) if texts else plain
 
 
-def settle(ids: pa.Array, table: Array, join: bool) -> pa.Array:
+def fold_or_warn(ids: pa.Array, table: Array, join: bool) -> pa.Array:
     """Warn of lookalikes among the sorted ids, or join each group under its first spelling.
 
     `table` leads from an id's key to its number plus one, and is renumbered in place.

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 
 from icm_spark.kernels import ids as tables
 from icm_spark.kernels.graph import Array
-from icm_spark.staging.chunks import Message, bytes_of, column_of, numbers_of
+from icm_spark.execution.chunks import Message, bytes_of, column_of, numbers_of
 from icm_spark.staging.shipping import Shared
 
 _NO_KEYS = np.empty(0, np.int64)
@@ -26,7 +26,7 @@ class Collision(Exception):
 def as_integers(texts: pa.Array) -> Array | None:
     """The ids as 64-bit integers, if that is exactly how all of them are spelt."""
     try:
-        for some in (texts[:16], texts):  # text ids usually show at once
+        for some in (texts[:16], texts):  # the first few usually show that the ids are text
             numbers = some.cast(pa.int64())
     except pa.ArrowInvalid:
         return None
@@ -92,7 +92,7 @@ class Distinct:
         return ids_in({"ends": self._ends[: self.count + 1], "data": self._data})
 
     def buckets(self, count: int) -> Iterator[tuple[int, Message]]:
-        """The ids dealt out by their keys, so that equal ids meet."""
+        """The ids in buckets by their keys, so that equal ids from all tasks share a bucket."""
         scrambled = self._keys[: self.count].view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
         ids = self.ids()
         for bucket, places in grouped((scrambled >> np.uint64(48)).astype(np.uint16) % count):

@@ -11,11 +11,11 @@ import numpy as np
 import pyarrow as pa
 from pyspark import TaskContext
 
-from icm_spark.execution.wire import Batches
+from icm_spark.execution.chunks import Batches
 from icm_spark.kernels.graph import Array, row_totals, row_unions
 from icm_spark.network.shards import numbering
 from icm_spark.network.shards.numbering import Collision, Distinct, Numbering
-from icm_spark.staging.chunks import Message, column_of, numbers_of
+from icm_spark.execution.chunks import Message, column_of, numbers_of
 from icm_spark.staging.shipping import digest
 from icm_spark.staging.shuffle import REPLY, Sent
 
@@ -26,7 +26,7 @@ ROWS = range(len(BUCKETS), 1 << 31)
 TOTALS = {"rows", "bad", "collisions", "nodes", "loops", "sent", "received", "listed", "wrong"}
 TRIVALENCY = np.array([0.1, 0.01, 0.001])
 
-_CHUNK_ROWS = 1 << 20
+_TABLE_ROWS = 1 << 20
 _MOST_DISTINCT = 1 << 23  # a task then sends its ids on, and starts a new set
 
 
@@ -58,10 +58,10 @@ def scan(batches: Batches, salt: int, stride: int) -> Sent:
     context = TaskContext.get()
     channel = ROWS[context.partitionId() if context else 0]
     seen, textual, rows, bad, collided = Distinct(salt), False, 0, 0, False
-    for chunk in chunks(batches):
-        bad += chunk["src"].null_count
+    for table in large_tables(batches):
+        bad += table["src"].null_count
         if not bad and not collided:
-            ends = pa.concat_arrays(_wide(chunk["src"].chunks + chunk["dst"].chunks))
+            ends = pa.concat_arrays(_wide(table["src"].chunks + table["dst"].chunks))
             if not textual and not pa.types.is_integer(ends.type):
                 integers = numbering.as_integers(ends)
                 ends = ends if integers is None else column_of(integers)
@@ -78,14 +78,14 @@ def scan(batches: Batches, salt: int, stride: int) -> Sent:
                 REPLY,
                 message | {end: message[end][-rows % stride :: stride] for end in ("src", "dst")},
             )
-            if "weight" in chunk.column_names:
-                message["weight"] = np.concatenate([*map(numbers_of, chunk["weight"].chunks)])
-            if "both" in chunk.column_names:
+            if "weight" in table.column_names:
+                message["weight"] = np.concatenate([*map(numbers_of, table["weight"].chunks)])
+            if "both" in table.column_names:
                 message["both"] = np.concatenate(
-                    [numbers_of(c.cast(pa.int8())) for c in chunk["both"].chunks]
+                    [numbers_of(c.cast(pa.int8())) for c in table["both"].chunks]
                 )
             yield channel, message
-        rows += len(chunk)
+        rows += len(table)
     if not collided:
         yield from seen.buckets(len(BUCKETS))
     yield totals(rows=rows, bad=bad, collisions=collided)
@@ -210,13 +210,13 @@ def _wide(parts: list[pa.Array]) -> list[pa.Array]:
     ]
 
 
-def chunks(batches: Batches) -> Iterator[pa.Table]:
+def large_tables(batches: Batches) -> Iterator[pa.Table]:
     """The rows, about a million at a time."""
     held, rows = [], 0
     for batch in batches:
         held.append(batch)
         rows += len(batch)
-        if rows >= _CHUNK_ROWS:
+        if rows >= _TABLE_ROWS:
             yield pa.Table.from_batches(held)
             held, rows = [], 0
     if rows:

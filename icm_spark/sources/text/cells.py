@@ -15,7 +15,7 @@ INTEGER = re.compile(r"0|-?[1-9][0-9]{0,18}")
 PLACEHOLDERS = {"nan", "na", "n/a", "<na>", "null", "none", "\\n", "-", "?", "inf"}
 """What exports write for a missing number, in lower case."""
 NO_VALUE = ("#n/a", "#ref!", "#value!", "#name?", "#div/0!", "#null!", "nan", "<na>", "null", "\\n")
-"""Those that cannot well be a name, and a spreadsheet's errors."""
+"""The placeholders that are unlikely to be a real name, and a spreadsheet's errors."""
 
 GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 """1,234 and 1.234, each of which has two readings."""
@@ -71,7 +71,7 @@ def split(line: str, separator: str, quote: str = '"', loose: Container[int] = (
 
 
 def runs_on(line: str, separator: str, quote: str = '"') -> bool:
-    """Whether the line ends inside a quoted field, all before which is in order."""
+    """Whether the line is well formed so far, and ends inside a quoted field."""
     try:
         split(line, separator, quote)
     except Unreadable:

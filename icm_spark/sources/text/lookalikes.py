@@ -10,7 +10,7 @@ _EDGES = "If it is an edge list after all, give --src-column 1 --dst-column 2."
 
 
 def refuse(lines: Sequence[Line], comments: Mapping[int, str], *, whole: bool) -> None:
-    """`whole` says that `lines` are all of the file."""
+    """Refuse lines that are in another format. `whole` says that they are all of the file."""
     for position, text in comments.items():
         if text.strip() == "#" and _is_tgf(lines, position):
             raise InputError(
@@ -45,7 +45,7 @@ def _is_tgf(lines: Sequence[Line], position: int) -> bool:
 
 
 def _is_metis(lines: Sequence[Line], whole: bool) -> bool:
-    """Whether `nodes edges` stands above lists that all answer one another."""
+    """Whether `nodes edges` stands above neighbour lists in which every edge appears both ways."""
     first, rows = lines[0], lines[1:]
     numbers = all(re.fullmatch(r"\d{1,12}", cell) for line in lines for cell in line.cells)
     if not numbers or len(rows) < 3 or not 2 <= len(first.cells) <= 4:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from icm_spark.limits import MAX_LINE_BYTES
 from icm_spark.sources.text import cells
 
-_MOST_FIELDS = 64  # with line breaks, in one record
+_MOST_FIELDS = 64  # how many of a record's fields may hold line breaks
 
 
 def spans(

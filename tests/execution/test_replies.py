@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 
-from icm_spark.execution import wire
+from icm_spark.execution import chunks, replies
 
 
 @pytest.mark.parametrize(("every", "most"), [(10**7, 2000), (1000, 90_000), (3, 7_000_000)])
@@ -12,12 +12,13 @@ def test_counts_travel_as_small_as_the_tasks_own_share_and_add_up(every, most):
     def task(number):
         total = np.zeros(5_000_000, np.int32)
         total[number::every] = 7
-        return wire.Reply(total, np.full(3, number, np.int32), np.array([1 << 40, number]))
+        return replies.Reply(total, np.full(3, number, np.int32), np.array([1 << 40, number]))
 
     numbers = iter([pa.record_batch([[1, 0]], ["id"])])
-    sent = list(wire.serve(task, [(0,), (1,)])(numbers))
+    sent = list(replies.serve(task, [(0,), (1,)])(numbers))
     assert sum(batch.nbytes for batch in sent) < most
-    for batches in (sent, list(wire.add_up(iter(sent)))):
-        total, rows, tally = wire.receive(pa.Table.from_batches(batches))
+    shuffled = pa.Table.from_batches(sent).sort_by([(key, "ascending") for key in chunks.ORDER])
+    for batches in (sent, list(replies.add_up(iter(shuffled.to_batches(100))))):
+        total, rows, tally = replies.receive(pa.Table.from_batches(batches))
         assert np.array_equal(total, task(0)[0] + task(1)[0])
         assert rows.tolist() == [0, 0, 0, 1, 1, 1] and tally.tolist() == [1 << 41, 1]

@@ -19,22 +19,22 @@ from icm_spark.network.arrays import Arrays
 from icm_spark.network.prepared import Prepared
 from icm_spark.network.shards.numbering import grouped
 from icm_spark.network.shards.stages import totals
-from icm_spark.staging import chunks
-from icm_spark.staging.chunks import Message
+from icm_spark.execution import chunks
+from icm_spark.execution.chunks import Message
 from icm_spark.staging.shipping import SharedFile, digest
 from icm_spark.staging.shuffle import REPLY, Exchange, Sent, added
 
 CREDIT = 1 << 32
 """The credit for one adoption, which its parents share."""
 PERIODS = 8
-_BATCH = 1 << 22  # of arcs listed at a time
+_BATCH = 1 << 22  # how many arcs are listed at a time
 
 
-class Evidence(NamedTuple):
+class Counts(NamedTuple):
     files: list[SharedFile]
     """Messages of `place`, and of `credit` and `count`, each also as `early_`."""
     name: str
-    """Stands for their content."""
+    """A hash of the files' content."""
     only_forward: int
     """Adopters who have a parent, and would have none in the reversed graph."""
     only_reversed: int
@@ -45,7 +45,7 @@ class Evidence(NamedTuple):
             yield from (each for channel, some in channels if channel >= 0 for each in some)
 
 
-def gather(network: Prepared, exchange: Exchange, log: Log, cut: float) -> Evidence:
+def gather(network: Prepared, exchange: Exchange, log: Log, cut: float) -> Counts:
     """The recent periods follow the `cut`, and as many items begin in each."""
     later = log.starts[log.starts >= cut]
     periods = later[np.arange(PERIODS) * len(later) // PERIODS]
@@ -61,7 +61,7 @@ def gather(network: Prepared, exchange: Exchange, log: Log, cut: float) -> Evide
     listed.release()
     names = sorted(reply["digest"].tobytes() for reply in replies)
     name = hashlib.sha256(b"".join(names)).hexdigest()[:32]
-    return Evidence(sums.publish(), name, sides["only_forward"], sides["only_reversed"])
+    return Counts(sums.publish(), name, sides["only_forward"], sides["only_reversed"])
 
 
 def _list(

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+Batches = Iterator[pa.RecordBatch]
 Message = dict[str, NDArray[Any]]
 
 SCHEMA = "channel int, message long, array string, offset long, data binary"
@@ -30,8 +31,8 @@ _CHUNK = 4096  # Spark batches 10,000 rows, whatever their size
 _BATCH = 8192 * _CHUNK
 
 
-class Run(NamedTuple):
-    """A stretch of one array."""
+class Stretch(NamedTuple):
+    """Chunks of one array that continue one another."""
 
     channel: int
     message: int
@@ -41,7 +42,7 @@ class Run(NamedTuple):
     data: NDArray[np.uint8]
 
 
-def pack(channel: int, number: int, message: Message) -> Iterator[pa.RecordBatch]:
+def pack(channel: int, number: int, message: Message) -> Batches:
     """The chunks of a message. `number` tells it from the others on its channel."""
     for name, array in message.items():
         data = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
@@ -62,7 +63,7 @@ def pack(channel: int, number: int, message: Message) -> Iterator[pa.RecordBatch
             yield pa.RecordBatch.from_arrays(columns, schema=ARROW_SCHEMA)
 
 
-def runs(batches: Iterable[pa.RecordBatch]) -> Iterator[Run]:
+def stretches(batches: Iterable[pa.RecordBatch]) -> Iterator[Stretch]:
     """The chunks, with neighbours that continue one another joined."""
     for batch in batches:
         if not len(batch):
@@ -76,31 +77,31 @@ def runs(batches: Iterable[pa.RecordBatch]) -> Iterator[Run]:
         for low, high in itertools.pairwise([0, *np.flatnonzero(broken) + 1, len(batch)]):
             name, _, dtype = label[low].as_py().partition(":")
             place = int(channel[low]), int(message[low])
-            yield Run(*place, name, dtype, int(offset[low]), data[ends[low] : ends[high]])
+            yield Stretch(*place, name, dtype, int(offset[low]), data[ends[low] : ends[high]])
 
 
 def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, Iterator[Message]]]:
     """Each channel's messages, from chunks that are grouped by channel and then by message."""
-    for channel, mine in itertools.groupby(runs(batches), lambda run: run.channel):
-        grouped = itertools.groupby(mine, lambda run: run.message)
+    for channel, mine in itertools.groupby(stretches(batches), lambda part: part.channel):
+        grouped = itertools.groupby(mine, lambda part: part.message)
         yield channel, (_join(parts) for _, parts in grouped)
 
 
-def assemble(table: pa.Table) -> list[tuple[int, Message]]:
+def assemble(table: pa.Table) -> Iterator[tuple[int, Message]]:
     """Each message and its channel, in order of channel, from chunks in any order."""
-    ordered = sorted(runs(table.to_batches()), key=lambda run: run[:2])
-    grouped = itertools.groupby(ordered, lambda run: run[:2])
-    return [(place[0], _join(parts)) for place, parts in grouped]
+    ordered = sorted(stretches(table.to_batches()), key=lambda part: part[:2])
+    grouped = itertools.groupby(ordered, lambda part: part[:2])
+    return ((place[0], _join(parts)) for place, parts in grouped)
 
 
-def _join(parts: Iterable[Run]) -> Message:
+def _join(parts: Iterable[Stretch]) -> Message:
     arrays = defaultdict(list)
-    for run in sorted(parts, key=lambda run: run.offset):
-        arrays[run.name, run.dtype].append(run.data)
+    for part in sorted(parts, key=lambda part: part.offset):
+        arrays[part.name, part.dtype].append(part.data)
     return {name: np.concatenate(data).view(dtype) for (name, dtype), data in arrays.items()}
 
 
-def read_file(path: str, numbers: Iterable[int] | None = None) -> Iterator[pa.RecordBatch]:
+def read_file(path: str, numbers: Iterable[int] | None = None) -> Batches:
     """The chunks in a Parquet or Arrow file; of the latter, just the batches `numbers`."""
     with pa.OSFile(path) as file:
         if path.endswith(".parquet"):
