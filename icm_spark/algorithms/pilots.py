@@ -14,7 +14,7 @@ import numpy as np
 from icm_spark import limits
 from icm_spark.algorithms.greedy import Gains, Pick, Rules, highest
 from icm_spark.algorithms.set_gains import LARGEST_POOL, SetIndex, mask_of
-from icm_spark.algorithms.sets import UNKNOWN_WORK, Problem, ScanRequest, Scan, Sets
+from icm_spark.algorithms.sets import UNKNOWN_WORK, Problem, Scan, ScanRequest, Sets
 from icm_spark.kernels.graph import Array
 from icm_spark.kernels.growth import NO_LIMIT
 

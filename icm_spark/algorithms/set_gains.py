@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from icm_spark.algorithms.greedy import highest
-from icm_spark.algorithms.sets import NOBODY, ScanRequest, Scan, Sets
+from icm_spark.algorithms.sets import NOBODY, Scan, ScanRequest, Sets
 from icm_spark.kernels.graph import Array, in_memory, starts
 from icm_spark.kernels.reverse import cover_sets, index_sets
 

@@ -79,7 +79,9 @@ def held_out_in(campaign: Campaign, measured: Measured | None, weight: float) ->
     return HeldOut(size, active + heads(key, informed, weight))
 
 
-def certify_choice(campaign: Campaign, options: SelectOptions, choice: Choice, compared: int = 1) -> None:
+def certify_choice(
+    campaign: Campaign, options: SelectOptions, choice: Choice, compared: int = 1
+) -> None:
     """Give the choice its certificate, and under --min-ratio perhaps better seeds.
 
     The choice may be the best of several that were `compared` by their estimates.

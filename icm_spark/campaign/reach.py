@@ -14,8 +14,8 @@ from icm_spark.algorithms.estimation import Aim, measure_forward
 from icm_spark.campaign.samplers import Conditions, check_workers, sampler_of
 from icm_spark.errors import InputError
 from icm_spark.execution.chunks import Batches
-from icm_spark.execution.worker import task_numbers
 from icm_spark.execution.runner import SparkRunner
+from icm_spark.execution.worker import task_numbers
 from icm_spark.kernels.graph import Array
 from icm_spark.network.graph import inner_type
 from icm_spark.network.prepared import Prepared

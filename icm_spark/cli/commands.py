@@ -5,12 +5,10 @@ What is slow to import is left until the JVM is starting.
 
 import contextlib
 import glob
-import importlib
 import itertools
 import json
 import logging
 import os
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -24,7 +22,6 @@ from icm_spark.cli.interrupts import stop_on_signals
 from icm_spark.errors import Failure, InputError, NeedsJars, SetupError, flag, text_of
 from icm_spark.execution import session
 from icm_spark.execution.embedded.features import features
-from icm_spark.execution.embedded.standby import standing_by
 from icm_spark.execution.redact import redact
 from icm_spark.execution.runner import warm_up
 from icm_spark.options import paths_among
@@ -32,7 +29,6 @@ from icm_spark.outputs.destination import check_report
 
 log = logging.getLogger("icm_spark")
 
-_PRECOMPILE = "icm_spark.campaign.precompile"
 _LIGHT_BYTES = 16 << 20
 _LIGHT_FILES = 200
 
@@ -55,12 +51,9 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
     plain = embedded and not session.has_site_settings()
     _check(command, values, local=plain)
     with console.progress(), contextlib.ExitStack() as stack:
-        own = plain and sys.platform == "linux" and session.has_own_workers(values.get("master"))
-        if own:
-            stack.enter_context(standing_by(_PRECOMPILE, _parts(command, values, "light" in needs)))
         try:
             with _spark(values, needs, ours, embedded) as spark:
-                if own:
+                if plain:
                     stack.callback(warm_up(spark).join, 5)
                 summary = _work(spark, command, values)
         except NeedsJars as error:
@@ -84,29 +77,10 @@ def _work(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str
 
 
 def _get_ready() -> None:
-    with contextlib.suppress(Exception):  # the work itself will meet it, and tell
-        importlib.import_module("icm_spark.cli.work")
-        importlib.import_module(_PRECOMPILE).precompile(["driver"])
+    with contextlib.suppress(Exception):  # the work will meet the same error, and report it
+        from icm_spark.campaign.preload import preload
 
-
-def _parts(command: str, values: dict[str, Any], light: bool) -> list[str]:
-    """The work that the workers will most likely do."""
-    small = light and not values.get("network")
-    algorithm = values.get("algorithm") or (
-        "celf" if small and not values.get("min_group_share") else "ris"
-    )
-    choosing = command in ("select", "compare") and algorithm in o.SAMPLED
-    measuring = command in ("select", "evaluate", "compare") and values.get("eval_samples") not in (
-        0,
-        "0",
-    )
-    wanted = {
-        "numbering": not values.get("network"),
-        "celf": choosing and algorithm == "celf" and values.get("deadline") is None,
-        "sets": choosing and (measuring or algorithm == "ris"),
-        "forward" if small else "reverse": measuring,
-    }
-    return [part for part, needed in wanted.items() if needed]
+        preload("icm_spark.cli.work")
 
 
 def _is_light(command: str, values: dict[str, Any]) -> bool:

@@ -17,8 +17,8 @@ from icm_spark.execution import chunks, cluster, replies
 from icm_spark.execution.arrow import collect
 from icm_spark.execution.cancelling import cancellable
 from icm_spark.execution.progress import steps, ticks
-from icm_spark.execution.session import is_local
 from icm_spark.execution.replies import Reply
+from icm_spark.execution.session import is_local
 
 log = logging.getLogger("icm_spark")
 
@@ -82,7 +82,9 @@ class SparkRunner:
         serve = replies.serve(function, arguments, prefix)
         frame = self.tasks(len(arguments)).mapInArrow(serve, chunks.SCHEMA)
         if len(arguments) > 2 and total_bytes * len(arguments) > _DIRECT_BYTES:
-            frame = frame.repartition(self.partitions, "channel").sortWithinPartitions(*chunks.ORDER)
+            frame = frame.repartition(self.partitions, "channel").sortWithinPartitions(
+                *chunks.ORDER
+            )
             frame = frame.mapInArrow(replies.add_up, chunks.SCHEMA)
         with self.job(description, lambda: sum(ticks.read(prefix)) / len(arguments)):
             table = collect(frame)

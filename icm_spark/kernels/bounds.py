@@ -11,7 +11,15 @@ when they are seeds. All hold on the very samples that give the exact gains.
 import numpy as np
 
 from icm_spark.kernels.bits import LANES, ONE, ZERO, lowest_bit
-from icm_spark.kernels.cascade import Block, Search, accepting, add_seeds, inform, add_explored, spread
+from icm_spark.kernels.cascade import (
+    Block,
+    Search,
+    accepting,
+    add_explored,
+    add_seeds,
+    inform,
+    spread,
+)
 from icm_spark.kernels.condensation import sum_below
 from icm_spark.kernels.graph import Array, Forward
 from icm_spark.kernels.jit import lean
@@ -42,7 +50,9 @@ class Bounds:
         self._masks = block.active, after.active, block.covered, after.covered, ~willing
         self._live, self._samples = block.live, int(block.key[1]).bit_length()
         self._sums = np.empty((GROUP, nodes, 2), np.int32 if self._ceiling < 1 << 31 else np.int64)
-        self._ends = np.empty((2, 2, len(block.live) + 1), np.int32)  # only the used part takes memory
+        self._ends = np.empty(
+            (2, 2, len(block.live) + 1), np.int32
+        )  # only the used part takes memory
 
     def groups(self) -> range:
         """The first lane of each group of samples."""

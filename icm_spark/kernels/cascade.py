@@ -356,7 +356,9 @@ def explore(
     return search.reached_nodes[:reached], search.seen_nodes[:seen]
 
 
-def add_explored(graph: Forward, block: Block, search: Search, reached: Array, seen: Array) -> Array:
+def add_explored(
+    graph: Forward, block: Block, search: Search, reached: Array, seen: Array
+) -> Array:
     """Add what was explored to the block. Returns the worth newly (active, covered), 2 x 64."""
     totals = np.zeros((2, LANES), np.int64)
     commit(graph.value, search.reached, reached, block.active, totals[0])

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from icm_spark.errors import InputError, count
+from icm_spark.execution.chunks import Message
 from icm_spark.kernels import learning
 from icm_spark.kernels.bits import stream_key, subkey
 from icm_spark.kernels.graph import Array
 from icm_spark.learning.log import BUCKETS, Log
 from icm_spark.learning.model import Model
-from icm_spark.execution.chunks import Message
 from icm_spark.staging.shuffle import REPLY, Exchange, Sent
 
 KINDS = ("learned", "constant", "weighted-cascade")

@@ -12,6 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from icm_spark.execution import chunks
+from icm_spark.execution.chunks import Message
 from icm_spark.kernels import learning
 from icm_spark.kernels.graph import Array
 from icm_spark.learning.log import BUCKETS, Log
@@ -19,8 +21,6 @@ from icm_spark.network.arrays import Arrays
 from icm_spark.network.prepared import Prepared
 from icm_spark.network.shards.numbering import grouped
 from icm_spark.network.shards.stages import totals
-from icm_spark.execution import chunks
-from icm_spark.execution.chunks import Message
 from icm_spark.staging.shipping import SharedFile, digest
 from icm_spark.staging.shuffle import REPLY, Exchange, Sent, added
 

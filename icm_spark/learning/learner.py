@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from icm_spark.execution.runner import SparkRunner
 from icm_spark.execution.chunks import Batches
+from icm_spark.execution.runner import SparkRunner
 from icm_spark.execution.worker import task_numbers
 from icm_spark.learning import check, counts
 from icm_spark.learning.log import read_log

@@ -16,7 +16,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from icm_spark.errors import InputError, count
-from icm_spark.execution.chunks import Batches
+from icm_spark.execution.chunks import Batches, Message, numbers_of
 from icm_spark.kernels.graph import Array
 from icm_spark.learning.times import read_times
 from icm_spark.network.cleaning import check_rows, missing
@@ -29,7 +29,6 @@ from icm_spark.sources import reader
 from icm_spark.sources.columns import Request, Wanted
 from icm_spark.sources.failures import reading_from
 from icm_spark.sources.frames import Rows
-from icm_spark.execution.chunks import Message, numbers_of
 from icm_spark.staging.shuffle import REPLY, Exchange, Sent, Shuffle, added
 
 log = logging.getLogger("icm_spark")

@@ -9,12 +9,12 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import IntegralType
 
+from icm_spark.execution.chunks import numbers_of
 from icm_spark.kernels import ids as tables
 from icm_spark.kernels.graph import Array
 from icm_spark.network.prepared import Prepared
 from icm_spark.network.shards import numbering
 from icm_spark.network.shards.folding import folded
-from icm_spark.execution.chunks import numbers_of
 from icm_spark.staging.shipping import Shared
 
 

@@ -27,7 +27,12 @@ from icm_spark.sources.text.cells import NO_VALUE, is_long
 log = logging.getLogger("icm_spark")
 
 FIRST_ROWS = 5
-SECOND_COLUMN = {"node_values": "value", "costs": "cost", "acceptance": "probability", "groups": "group"}
+SECOND_COLUMN = {
+    "node_values": "value",
+    "costs": "cost",
+    "acceptance": "probability",
+    "groups": "group",
+}
 """What each of these lists gives for a node."""
 _ONE_ROW_EACH = ("acceptance", "groups")
 

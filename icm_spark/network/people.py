@@ -19,8 +19,8 @@ from pyspark.sql import functions as F
 from icm_spark import limits
 from icm_spark.errors import InputError, count, flag
 from icm_spark.execution.arrow import collect
+from icm_spark.execution.chunks import Batches, Message, numbers_of
 from icm_spark.execution.runner import SparkRunner
-from icm_spark.execution.chunks import Batches
 from icm_spark.kernels.graph import Array
 from icm_spark.network.cleaning import check_rows, first_fault, missing, number_faults
 from icm_spark.network.finding import Finder, ids_of_both
@@ -34,7 +34,6 @@ from icm_spark.sources.columns import ReadOptions, Request, Wanted
 from icm_spark.sources.failures import reading_from
 from icm_spark.sources.frames import Rows
 from icm_spark.sources.text.cells import NO_VALUE
-from icm_spark.execution.chunks import Message, numbers_of
 from icm_spark.staging.shuffle import Exchange, Sent, added
 
 log = logging.getLogger("icm_spark")

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 
 from icm_spark.errors import InputError, count
+from icm_spark.execution.chunks import numbers_of
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.kernels.graph import Array
 from icm_spark.network import tables
@@ -22,7 +23,6 @@ from icm_spark.network.arrays import Arrays
 from icm_spark.network.graph import Graph
 from icm_spark.network.ids import outward
 from icm_spark.network.shards.numbering import encode_ids
-from icm_spark.execution.chunks import numbers_of
 from icm_spark.staging.shipping import Shared
 from icm_spark.staging.storage import Storage
 

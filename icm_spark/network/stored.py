@@ -16,9 +16,10 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from icm_spark.errors import InputError
+from icm_spark.execution import chunks
+from icm_spark.execution.chunks import Batches, Message
 from icm_spark.execution.redact import redact, redact_all
 from icm_spark.execution.runner import SparkRunner
-from icm_spark.execution.chunks import Batches
 from icm_spark.execution.worker import task_numbers
 from icm_spark.network import tables
 from icm_spark.network.arrays import damaged
@@ -31,8 +32,6 @@ from icm_spark.network.shards.stages import Merging
 from icm_spark.options import paths_among
 from icm_spark.outputs import folders
 from icm_spark.sources.failures import reading_from
-from icm_spark.execution import chunks
-from icm_spark.execution.chunks import Message
 from icm_spark.staging.shipping import digest
 from icm_spark.staging.shuffle import Exchange, Shuffle, StoredShuffle, each_channel
 from icm_spark.staging.storage import RAW_BYTES, Storage

@@ -7,12 +7,11 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from icm_spark.execution.chunks import Batches, Message
 from icm_spark.execution.runner import SparkRunner
-from icm_spark.execution.chunks import Batches
 from icm_spark.execution.worker import task_numbers
 from icm_spark.network.graph import Graph, inner_type
 from icm_spark.network.shards.numbering import decode_ids, named
-from icm_spark.execution.chunks import Message
 from icm_spark.staging.shipping import Shared
 from icm_spark.staging.shuffle import each_channel
 

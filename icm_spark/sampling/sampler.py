@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from icm_spark import limits
-from icm_spark.algorithms.sets import ScanRequest, Scan
+from icm_spark.algorithms.sets import Scan, ScanRequest
 from icm_spark.execution.cluster import WORKER_BYTES
 from icm_spark.execution.replies import Reply
 from icm_spark.kernels import reverse

@@ -19,15 +19,13 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from icm_spark.execution import chunks
 from icm_spark.execution.arrow import collect
+from icm_spark.execution.chunks import Batches, Message
 from icm_spark.execution.files import mounted, scheme
 from icm_spark.execution.runner import SparkRunner
-from icm_spark.execution.chunks import Batches
-from icm_spark.execution.worker import task_numbers
-from icm_spark.execution.worker import ready_for_next_task
+from icm_spark.execution.worker import ready_for_next_task, task_numbers
 from icm_spark.kernels.graph import Array
-from icm_spark.execution import chunks
-from icm_spark.execution.chunks import Message
 from icm_spark.staging.permissions import let_read
 from icm_spark.staging.scratch import room_for
 from icm_spark.staging.shipping import SharedFile, require_mounted

@@ -15,12 +15,11 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from icm_spark.errors import InputError
-from icm_spark.execution import session
+from icm_spark.execution import chunks, session
 from icm_spark.execution.files import LocalFiles, literal, mounted, open_files
 from icm_spark.execution.redact import redact
 from icm_spark.execution.runner import SparkRunner
 from icm_spark.kernels.graph import Array
-from icm_spark.execution import chunks
 from icm_spark.staging import permissions
 from icm_spark.staging.leases import Lease, clear_lapsed
 from icm_spark.staging.scratch import Scratch, room_for

@@ -20,43 +20,29 @@ def _scale_work(algorithm: str, run: Finished) -> str:
     return f"`{algorithm}`, λ = 1, Parquet to seeds, {run.output['graph']['edges']:,} edges"
 
 
-def _without_standby(command: Sequence[object]) -> Finished:
-    """The median of three runs."""
-    program = (
-        "import contextlib, runpy; from icm_spark.cli import commands; "
-        "commands.standing_by = lambda *_: contextlib.nullcontext(); "
-        "runpy.run_module('icm_spark', run_name='__main__')"
-    )
-    runs = [run_python("-c", program, *command[2:]) for _ in range(3)]
-    return sorted(runs, key=lambda run: run.seconds)[1]
-
-
 def cold(setting: Setting) -> Iterator[Line]:
     """the default command on wiki-Vote, beside the release: as usual, and just after an install"""
     command = "-m", "icm_spark", "select", "--json", "-k", K, "--edges", setting.path(WIKI)
     release, bare = setting.release(), {"ICM_SPARK_NO_CLASS_ARCHIVE": "1"}
     setting.fill_caches()
 
-    def median(package: Path | None, **variables: str) -> Finished:
-        runs = [run_python(*command, package=package, **variables) for _ in range(3)]
+    def median(runs: Sequence[Finished]) -> Finished:
         return sorted(runs, key=lambda run: run.seconds)[1]
 
     def installed(package: Path | None) -> Finished:
         with tempfile.TemporaryDirectory() as empty:
             return run_python(*command, package=package, NUMBA_CACHE_DIR=empty, **bare)
 
-    old = median(release)
+    # The two take turns, so that a change in the machine's speed meets both.
+    pairs = [[run_python(*command, package=each) for each in (None, release)] for _ in range(3)]
+    new, old = map(median, zip(*pairs, strict=True))
     for state, ours, theirs in (
-        ("cold", median(None), old),
+        ("cold", new, old),
         ("just after an install", installed(None), installed(release)),
     ):
         assert all(ours.output[key] == theirs.output[key] for key in ("seeds", "estimate"))
         work, beside = f"default `select`, wiki-Vote, {state}", f"{LAST}: {theirs}"
         yield faster(work, str(ours), ours.seconds, beside, theirs.seconds, 0.8)
-    usual, alone = median(None), _without_standby(command)
-    saved = 1 - usual.seconds / alone.seconds
-    work, beside = "the standby process, wiki-Vote, cold", f"without it: {alone}"
-    yield Line(work, str(usual), beside, f"saves {saved:.0%}", "a fifth", saved >= 0.2)
     for graph in (SLASHDOT, TWITTER):
         run = select("--edges", setting.path(graph), *["--reverse"] * (graph == TWITTER))
         ratio = f"certified {run.output['certificate']['ratio']:.3f}"

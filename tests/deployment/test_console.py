@@ -1,6 +1,5 @@
 """What the command prints when it starts its own Spark."""
 
-import contextlib
 import gzip
 import json
 import os
@@ -9,21 +8,11 @@ import re
 import signal
 import sys
 
-import psutil
 import pytest
 from processes import Process, files_in, is_gone, wait_until
 from workload import FLAGS, answer
 
 pytestmark = pytest.mark.deployment
-
-
-def standing_by(run):
-    """The standby and its forks. spark-submit's helpers come and go while the list is read."""
-    found = []
-    for child in run.descendants():
-        with contextlib.suppress(psutil.Error):
-            found += [child] * ("--standby" in child.cmdline())
-    return found
 
 
 def test_a_truncated_gzip_gets_one_error_and_no_traceback(tmp_path):
@@ -49,21 +38,12 @@ def test_a_good_run_says_only_its_own_lines_and_leaves_nothing(edges, expected, 
     with Process(command, tmp_path, TMPDIR=tmp_path / "tmp") as run:
         run.wait_for(lambda: "seed 1" in run.err, "the first pick")
         children = run.descendants()
-        standby = standing_by(run)
         assert answer(json.loads(run.succeed().out)) == expected.celf
-    assert len(standby) >= 3  # itself, the daemon and a worker
+    assert len(children) >= 3  # the JVM, the daemon and a worker
     ours = r"Picked up .*|Starting Spark|.*: utf-8 text.*|Network: .*|seed \d: .*"
     assert all(re.fullmatch(ours, line) for line in run.err.splitlines()), run.err
     wait_until(lambda: all(map(is_gone, children)), "the JVM and its workers to end")
     assert files_in(tmp_path / "tmp") == []
-
-
-@pytest.mark.clusters
-def test_the_workers_start_in_the_usual_way_if_the_standby_dies(edges, expected, tmp_path):
-    command = [sys.executable, "-m", "icm_spark", "select", "--edges", edges, *FLAGS, "--json"]
-    with Process(command, tmp_path) as run:
-        run.wait_for(lambda: standing_by(run), "the standby")[0].kill()
-        assert answer(json.loads(run.succeed().out)) == expected.celf
 
 
 def test_a_spark_that_the_library_starts_is_silent(edges, tmp_path):

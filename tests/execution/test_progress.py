@@ -17,8 +17,8 @@ from pyspark import SparkFiles
 from icm_spark import evaluate
 from icm_spark.execution import replies
 from icm_spark.execution.progress import steps, ticks
-from icm_spark.execution.runner import SparkRunner
 from icm_spark.execution.replies import Reply
+from icm_spark.execution.runner import SparkRunner
 
 
 def test_nested_loops_tell_one_rising_share(tmp_path, monkeypatch):

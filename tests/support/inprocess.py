@@ -3,6 +3,7 @@
 import atexit
 import shutil
 import tempfile
+from dataclasses import dataclass, field
 from functools import cache
 from itertools import islice
 
@@ -10,11 +11,34 @@ import numpy as np
 
 from icm_spark.algorithms.celf import CelfGains
 from icm_spark.algorithms.greedy import Rules, lazy_greedy
+from icm_spark.execution.replies import Reply
 from icm_spark.kernels import cascade, graph
 from icm_spark.kernels.bits import CERTAIN, LANES
-from icm_spark.sampling.in_process import Held, InProcess
 from icm_spark.sampling.sampler import LiveArcSamples, Sampler
 from icm_spark.staging.scratch import Scratch
+
+
+@dataclass
+class InProcess:
+    """A `Runner` that runs the executors' tasks here. `jobs` lists their descriptions."""
+
+    partitions: int = 1
+    jobs: list = field(default_factory=list)
+
+    def run(self, description, function, arguments, total_bytes):
+        self.jobs.append(description)
+        totals, rows, tallies = zip(*(function(*each) for each in arguments), strict=True)
+        return Reply(sum(totals[1:], totals[0]), np.concatenate(rows), sum(tallies[1:], tallies[0]))
+
+
+@dataclass(frozen=True)
+class Held:
+    """A `Loader` of arrays that are in memory already."""
+
+    arrays: object
+
+    def load(self):
+        return self.arrays
 
 
 @cache

@@ -16,12 +16,12 @@ from pyspark.sql import functions as F
 
 from icm_spark import limits
 from icm_spark.errors import InputError, count
+from icm_spark.execution.chunks import Message
 from icm_spark.kernels.graph import Array
 from icm_spark.network.graph import Sharding
 from icm_spark.network.shards import folding, numbering, stages
 from icm_spark.network.shards.numbering import Collision, Numbering
 from icm_spark.network.shards.stages import BUCKETS, ROWS, Merging
-from icm_spark.execution.chunks import Message
 from icm_spark.staging.shuffle import Exchange, Shuffle, added
 
 NORMALIZE = "If they are counts or scores, add --normalize-weights."

@@ -11,9 +11,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from icm_spark.execution.chunks import Message, bytes_of, column_of, numbers_of
 from icm_spark.kernels import ids as tables
 from icm_spark.kernels.graph import Array
-from icm_spark.execution.chunks import Message, bytes_of, column_of, numbers_of
 from icm_spark.staging.shipping import Shared
 
 _NO_KEYS = np.empty(0, np.int64)

@@ -11,11 +11,10 @@ import numpy as np
 import pyarrow as pa
 from pyspark import TaskContext
 
-from icm_spark.execution.chunks import Batches
+from icm_spark.execution.chunks import Batches, Message, column_of, numbers_of
 from icm_spark.kernels.graph import Array, row_totals, row_unions
 from icm_spark.network.shards import numbering
 from icm_spark.network.shards.numbering import Collision, Distinct, Numbering
-from icm_spark.execution.chunks import Message, column_of, numbers_of
 from icm_spark.staging.shipping import digest
 from icm_spark.staging.shuffle import REPLY, Sent
 
