@@ -56,14 +56,16 @@ class Plan:
     work: float = UNKNOWN_WORK
     """The expected work of one set."""
     rooted: bool = False
+    stop_crowded: bool = False
 
     def request(self, given: Sequence[int]) -> ScanRequest:
         stops = [*given, *(pick.node for pick in self.sentinels)]
         return ScanRequest(
             stops,
             self.pool,
-            () if self.pool is None else self.reference,
+            () if self.pool is None and not self.stop_crowded else self.reference,
             self.limit,
+            stop_crowded=self.stop_crowded,
             rooted=self.rooted,
             work=self.work,
         )

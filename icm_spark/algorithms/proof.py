@@ -11,7 +11,7 @@ from icm_spark import limits
 from icm_spark.algorithms.certificate import Ceiling, Certificate, HeldOut, Ledger, assemble
 from icm_spark.algorithms.greedy import Pick, Rules, lazy_greedy
 from icm_spark.algorithms.pilots import sets_to_meet
-from icm_spark.algorithms.ris import ceiling_on, sets_near
+from icm_spark.algorithms.ris import ceiling_on, plan_near
 from icm_spark.algorithms.selection import SelectionSets
 from icm_spark.algorithms.set_gains import mask_of
 from icm_spark.algorithms.sets import Problem, ScanRequest
@@ -57,7 +57,8 @@ def certify(
     while proof.certificate.ratio < wanted:
         number = next(rounds)
         size = problem.samples or min(_GROWTH * size, most)
-        selection = sets_near(problem, ceiling.reference, size, f"selection {number}")
+        plan = plan_near(problem, ceiling.reference, size)
+        selection = SelectionSets(problem, plan, f"selection {number}")
         swapped = None
         if reapply and fit < math.sqrt(wanted):  # half of the slack is left for sampling
             swapped = _swap(selection, seeds, reapply)

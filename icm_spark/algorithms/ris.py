@@ -7,6 +7,7 @@
 import hashlib
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from icm_spark.algorithms.certificate import Ceiling
@@ -60,13 +61,12 @@ def ceiling_for(problem: Problem, k: int) -> Ceiling:
 
 def ceiling_near(problem: Problem, seeds: Sequence[int]) -> Ceiling:
     """A ceiling from seeds that are good already."""
-    return ceiling_on(sets_near(problem, seeds, problem.samples, "selection"), seeds)
+    plan = replace(plan_near(problem, seeds, problem.samples), stop_crowded=True)
+    return ceiling_on(SelectionSets(problem, plan), seeds)
 
 
-def sets_near(
-    problem: Problem, seeds: Sequence[int], size: int | None, purpose: str
-) -> SelectionSets:
-    """Sets whose sentinels, if they need any, are the first of the `seeds`."""
+def plan_near(problem: Problem, seeds: Sequence[int], size: int | None) -> Plan:
+    """A plan whose sentinels, if it needs any, are the first of the `seeds`."""
 
     def replay(gains: Gains, _sentinels: Sequence[Pick]) -> list[Pick]:
         picks = []
@@ -75,7 +75,7 @@ def sets_near(
             gains.add(node)
         return picks
 
-    return SelectionSets(problem, plan_for(problem, replay, size, seeds), purpose)
+    return plan_for(problem, replay, size, seeds)
 
 
 def ceiling_on(selection: SelectionSets, seeds: Sequence[int]) -> Ceiling:

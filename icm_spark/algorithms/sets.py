@@ -31,6 +31,8 @@ class ScanRequest(NamedTuple):
     """A set stops when its work reaches this."""
     keep_cut: bool = False
     """Keep such a set as far as it has grown."""
+    stop_crowded: bool = False
+    """Count a crowded set as stopped. A bound needs no more of it, but greedy does."""
     counted: bool = True
     """Whether each node's count is wanted."""
     declined: bool = False

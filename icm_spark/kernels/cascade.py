@@ -346,7 +346,7 @@ def explore(
     informed: bool = True,
     timeline: Array = NO_TIMELINE,
 ) -> tuple[Array, Array]:
-    """The nodes that seeds would (activate, cover). Their masks stay in `search` for `add_explored`."""
+    """The nodes that seeds would (activate, cover). Their masks stay in `search` until added."""
     lanes = accepting(graph, block, seeds)
     if graph.deadline >= 0:
         reached, seen = race(graph, block, search, seeds, lanes, timeline)

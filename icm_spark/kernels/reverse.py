@@ -52,6 +52,7 @@ def sample_sets(
     informed_weight: float,
     limit: int,
     keep_cut: bool,
+    stop_crowded: bool,
     declined: bool,
     rooted: bool,
     reference: Array,
@@ -65,8 +66,9 @@ def sample_sets(
     are kept. `members` lists the POOL nodes of each kept set, the last one stored as ~v.
 
     counts[0, v] counts the kept sets that hold v, except for the crowded ones, which count in
-    counts[1, v]. The nodes that `reference` marks must be in the pool. A node that would
-    decline to be a seed is left out of a set, except from the counts if `declined`.
+    counts[1, v], or under `stop_crowded` as stopped. The nodes that `reference` marks must be in
+    the pool. A node that would decline to be a seed is left out of a set, except from the counts
+    if `declined`.
 
     If `rooted`, every set is listed, with its root in front. The only member of a stopped set is
     then the number of nodes, which names no node.
@@ -95,6 +97,8 @@ def sample_sets(
                             used += 1
                         else:
                             used = -1
+                if stop_crowded and hits >= CROWD:
+                    kept, used = False, before
                 if used > before:
                     members[used - 1] = ~members[used - 1]
                 row = counts[np.int64(hits >= CROWD)]

@@ -85,7 +85,7 @@ def _of_date(text: str) -> float:
                 r"\d{4}\W(?:1[3-9]|[2-9]\d)\W", text
             ):  # dateutil would swap it with the day
                 return math.nan
-            # dateutil fills a missing part from a default date, so two defaults show if one is missing.
+            # dateutil fills a missing part from a default date. Two defaults show whether it did.
             defaults = dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 2)
             found, again = (parser.parse(text, default=each, tzinfos=_offset) for each in defaults)
             if found != again:

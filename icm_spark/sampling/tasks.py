@@ -127,7 +127,8 @@ def sets_task(
     for run in ticks.over(split(len(numbers), min(len(numbers) >> 8, _PARTS) or 1)):
         some = numbers[run.start : run.stop]
         which = np.uint64(sampling.key), some.start, some.stop, informed_weight
-        how = request.limit, request.keep_cut, request.declined, request.rooted, reference
+        stopping = request.limit, request.keep_cut, request.stop_crowded
+        how = *stopping, request.declined, request.rooted, reference
         free = members[room if tally[-1] else used :]
         more = reverse.sample_sets(graph, growing, *which, *how, tally, counts, free)
         tally[-1] |= more < 0

@@ -31,11 +31,10 @@ def serve() -> None:
     work = daemon.worker
 
     def worker(*arguments: Any) -> int:
-        """A task that fails in the JVM closes its worker's pipe, and reports its own error."""
         try:
             return work(*arguments)
         except (BrokenPipeError, ConnectionResetError, EOFError):
-            return 1
+            return 1  # the task has failed in the JVM, which reports its own error
 
     ignore_pandas_warning()
     with contextlib.suppress(Exception):  # a task will meet the same error, and report it
