@@ -17,15 +17,12 @@ from pyspark.sql import SparkSession
 
 from icm_spark import options as o
 from icm_spark.cli import console, printing
-from icm_spark.cli.demo import demo_edges
 from icm_spark.cli.interrupts import stop_on_signals
 from icm_spark.errors import Failure, InputError, NeedsJars, SetupError, flag, text_of
 from icm_spark.execution import session
 from icm_spark.execution.embedded.features import features
 from icm_spark.execution.redact import redact
-from icm_spark.execution.runner import warm_up
 from icm_spark.options import paths_among
-from icm_spark.outputs.destination import check_report
 
 log = logging.getLogger("icm_spark")
 
@@ -36,6 +33,8 @@ _LIGHT_FILES = 200
 def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
     """Run a command, and print its summary. Returns 3 if --min-ratio was not reached, else 0."""
     if command == "demo":
+        from icm_spark.cli.demo import demo_edges
+
         command, values = "select", {**values, "edges": demo_edges(), "k": 10}
     paths = [*paths_among(values), values.get("output"), values.get("checkpoint")]
     needs = features(values.get("edges"), o.GraphOptions.take(values), *paths, values.get("report"))
@@ -54,6 +53,8 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
         try:
             with _spark(values, needs, ours, embedded) as spark:
                 if plain:
+                    from icm_spark.execution.runner import warm_up
+
                     stack.callback(warm_up(spark).join, 5)
                 summary = _work(spark, command, values)
         except NeedsJars as error:
@@ -127,6 +128,8 @@ def _check(command: str, values: dict[str, Any], *, local: bool) -> None:
     if values.get("reach") and o.ModelOptions.take(values).eval_samples == 0:
         raise InputError("--reach needs --eval-samples of at least 1.")
     if values.get("report"):
+        from icm_spark.outputs.destination import check_report
+
         check_report(values["report"], paths_among(values), on_disk=local)
     for path in paths_among(values) if local else []:
         # Braces are Hadoop's own glob syntax, and a colon marks a URI: Spark checks those.

@@ -16,7 +16,7 @@ from pyspark.sql import SparkSession
 from icm_spark import limits
 from icm_spark.errors import InputError, SetupError
 from icm_spark.execution import jars
-from icm_spark.execution.embedded import jvm, quiet
+from icm_spark.execution.embedded import jvm, quiet, sockets
 
 _claimed: WeakSet[SparkSession] = WeakSet()
 
@@ -117,9 +117,10 @@ def start_embedded(
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         conf["spark.driver.host"] = conf["spark.driver.bindAddress"] = "127.0.0.1"
-        if has_own_workers(master):
+        if _has_own_workers(master):
             conf["spark.python.daemon.module"] = "icm_spark.execution.embedded.daemon"
-            if root := package_root():
+            conf |= sockets.settings()
+            if root := _package_root():
                 conf["spark.executorEnv.PYTHONPATH"] = root
         conf["spark.ui.enabled"] = "false"
         conf["spark.sql.execution.arrow.maxRecordsPerBatch"] = "50000"
@@ -163,13 +164,13 @@ def _launch(conf: Mapping[str, str], meanwhile: Callable[[], object]) -> None:
     aside.join()
 
 
-def package_root() -> str | None:
+def _package_root() -> str | None:
     """What another Python needs on its path to find this package, if anything."""
     root = Path(__file__).parents[2]
     return None if root.name in ("site-packages", "dist-packages") else str(root)
 
 
-def has_own_workers(master: str | None) -> bool:
+def _has_own_workers(master: str | None) -> bool:
     """Whether an embedded session's workers run this very Python and PySpark."""
     python = os.environ.get("PYSPARK_PYTHON", sys.executable)
     return (master or "local").startswith("local") and python == sys.executable and _is_pip_spark()

@@ -1,7 +1,6 @@
 """Spark's daemon, which forks the Python workers, as an embedded session runs it."""
 
 import contextlib
-import gc
 import importlib
 import sys
 from typing import Any
@@ -22,7 +21,6 @@ def serve() -> None:
     imports from a zip. The same PySpark is installed here, so the workers take that.
     """
     sys.path[:] = [entry for entry in sys.path if not entry.endswith(("pyspark.zip", ".jar"))]
-    gc.disable()  # imports make many objects and no garbage
 
     from pyspark import daemon
 
@@ -39,8 +37,6 @@ def serve() -> None:
     ignore_pandas_warning()
     with contextlib.suppress(Exception):  # a task will meet the same error, and report it
         importlib.import_module("icm_spark.campaign.preload").preload(*_WORKERS_IMPORT)
-    gc.freeze()
-    gc.enable()
     daemon.worker = worker  # type: ignore[assignment]
     daemon.manager()
 
