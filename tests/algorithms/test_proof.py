@@ -96,6 +96,20 @@ def test_the_bound_lies_just_above_the_linear_programs_optimum(priced):
         assert ceiling_on(selection(memory, partitions), seeds).most == bound
 
 
+@pytest.mark.parametrize("cut", [False, True])
+def test_crowded_sets_can_stay_on_the_executors_and_the_ceiling_is_the_same(cut):
+    sampler = sampler_of(arcs_of(150, oracle.random_edges(4, 150, 900, scale=0.3)), partitions=3)
+    problem = problem_of(sampler)
+    seeds = [pick.node for pick in picks_of(SelectionSets(problem, Plan(3000)).gains(), 8)]
+    pool = np.union1d(seeds, range(100)).astype(np.int32) if cut else None
+    whole, lean = (
+        SelectionSets(problem, Plan(3000, pool=pool, reference=seeds, stop_crowded=stop))
+        for stop in (False, True)
+    )
+    assert 0 < len(lean.members) < len(whole.members) / 2
+    assert ceiling_on(lean, seeds) == ceiling_on(whole, seeds)
+
+
 @pytest.mark.parametrize("size", [40, 4000])
 def test_certificates_are_wrong_no_more_often_than_they_say(size):
     wrong, runs, delta = 0, 200, 0.05
