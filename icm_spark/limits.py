@@ -53,7 +53,7 @@ def numbering_bytes(nodes: int, id_bytes: int) -> int:
 
 def driver_bytes(nodes: int) -> int:
     """The driver while it chooses, apart from --ris-memory."""
-    return 48 * nodes
+    return 56 * nodes
 
 
 def disk_bytes(rows: int, arcs: int, weighted: bool) -> tuple[int, int]:

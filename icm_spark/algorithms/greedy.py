@@ -47,7 +47,9 @@ class Rules:
     def rank(self, gains: Array) -> Array:
         """Each node's gain for its cost, or -1 if it cannot be a seed."""
         if self.costs is None:
-            return np.where(self.eligible, gains.astype(np.float64), -1.0)
+            ranks = gains.astype(np.float64)
+            ranks[~self.eligible] = -1
+            return ranks
         allowed = self.eligible & (self.costs <= self.budget)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(allowed, np.where(gains > 0, gains / self.costs, 0.0), -1.0)
@@ -135,6 +137,12 @@ def best_single(gains: Gains, rules: Rules) -> list[Pick]:
 
 def highest(ranks: Array, limit: int) -> Array:
     """Up to `limit` nodes whose rank is not negative, best first, ties to the smallest."""
-    floor = np.partition(ranks, -limit)[-limit] if limit < len(ranks) else 0
-    nodes = np.flatnonzero(ranks >= max(floor, 0))
-    return nodes[np.argsort(-ranks[nodes], kind="stable")[:limit]].astype(np.int32)
+    # On a large graph nearly all ranks are 0, and sorting those would take the most memory.
+    nodes = np.flatnonzero(ranks > 0)
+    if len(nodes) > limit > 0:
+        nodes = nodes[ranks[nodes] >= np.partition(ranks[nodes], -limit)[-limit]]
+    nodes = nodes[np.argsort(-ranks[nodes], kind="stable")[:limit]]
+    if len(nodes) < limit:
+        enough = limit + np.count_nonzero(ranks)
+        nodes = np.append(nodes, np.flatnonzero(ranks[:enough] == 0)[: limit - len(nodes)])
+    return nodes.astype(np.int32)

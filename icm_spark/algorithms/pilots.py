@@ -111,6 +111,7 @@ def plan_for(
         grown = min(useful, max(8 * plan.size, cheap))
         plan = pilot.next_plan(grown, sentinels, max(_PILOT_MEMBERSHIPS, wanted))
         plan = replace(plan, work=work)
+        del pilot  # it holds several numbers for each node, and so will the next
 
 
 def _first_pilot(
@@ -141,9 +142,14 @@ class _Pilot:
         self._problem, self._plan = problem, plan
         self._sets = sets = problem.draw("pilot", plan.size)
         request, self._scan = _fetch(sets, plan.request(problem.given), problem.rules)
-        self._gains = _PilotGains(sets, request, self._scan, early)
-        self.picks = choose(self._gains, plan.sentinels)
-        self._added = self._gains.added[len(plan.sentinels) : len(self.picks)]
+        gains = _PilotGains(sets, request, self._scan, early)
+        self.picks = choose(gains, plan.sentinels)
+        self._added = gains.added[len(plan.sentinels) : len(self.picks)]
+        self._memberships = max(gains.memberships, 1)
+        rates = problem.rules.rank(gains.bound)
+        self._next_rate = float(rates.max(initial=0, where=np.isfinite(rates)))
+        """What one more seed would gain for its cost."""
+        del gains, rates
         self.met = self._scan.stopped + sum(met for _, met, _ in self._added)
         # Under a budget one dear node may beat greedy's picks, which must then not be sentinels.
         single = self._scan.counts[problem.rules.rank(self._scan.counts) >= 0].max(initial=0)
@@ -178,22 +184,20 @@ class _Pilot:
         scan, costs = self._scan, self._problem.rules.costs
         if self._outdone or scan.kept_work * size <= 2 * _CHEAP * self._sets.size:
             return [], 0.0
-        rates = self._problem.rules.rank(self._gains.bound)
         cheapest = (
             1.0 if costs is None else costs[[pick.node for pick in self.picks]].min(initial=1)
         )
-        next_rate = max(float(rates[np.isfinite(rates)].max(initial=0)), 0)
-        met, memberships = max(self.met, 1), max(self._gains.memberships, 1)
+        met = max(self.met, 1)
 
         def loss(spent: float, spared: float) -> float:
             work = self.work_per_set(0, limited=True) * self._sets.size - scan.kept_work * spared
             error = self._problem.epsilon * math.sqrt(max(work, 0) / met / _WORK_FOR_EPSILON)
-            return spent * (next_rate or 1 / (cheapest or 1)) / met + error
+            return spent * (self._next_rate or 1 / (cheapest or 1)) / met + error
 
         options, spent, spared = [(loss(0, 0), 0, 0.0)], 0.0, 0.0
         for taken, (node, sets_met, removed) in enumerate(self._added, 1):
             spent += 1 if costs is None else costs[node]
-            spared += removed / memberships
+            spared += removed / self._memberships
             if sets_met >= _EVIDENCE:
                 options.append((loss(spent, spared), taken, spared))
         _, taken, spared = min(options)

@@ -1,5 +1,6 @@
 """Sets do not run through a giant component, whatever the terms, and the answer stays good."""
 
+import weakref
 from dataclasses import replace
 from functools import cache
 
@@ -10,7 +11,7 @@ from reverse_sets import First, certified_ris, problem_of
 
 from icm_spark import limits
 from icm_spark.algorithms import pilots
-from icm_spark.algorithms.greedy import Rules
+from icm_spark.algorithms.greedy import Rules, highest
 from icm_spark.algorithms.proof import certify
 from icm_spark.algorithms.ris import ceiling_for, ceiling_near
 from icm_spark.sampling.cascades import FreshCascades
@@ -145,3 +146,26 @@ def test_a_cut_pool_gives_one_answer_whatever_the_memory_and_partitions(monkeypa
     assert cut == run(20_000, 7) == run(1 << 29, 64)
     sampler = sampler_of(giant(weight))
     assert coverage(sampler, cut[0]).coverage > 0.98 * coverage(sampler, whole[0]).coverage
+
+
+def test_the_highest_nodes_are_those_of_a_full_sort():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        ranks = rng.choice([-1, 0, 0.5, 2, np.inf], 30, p=rng.dirichlet(np.ones(5)))
+        best = sorted(np.flatnonzero(ranks >= 0), key=lambda node: -ranks[node])
+        for limit in (0, 1, 7, 30, 99):
+            assert highest(ranks, limit).tolist() == best[:limit]
+
+
+def test_the_driver_holds_one_pilot_at_a_time(monkeypatch):
+    alive, others, start = weakref.WeakSet(), [], pilots._Pilot.__init__
+
+    def counted(pilot, *arguments):
+        others.append(len(alive))
+        alive.add(pilot)
+        start(pilot, *arguments)
+
+    monkeypatch.setattr(pilots._Pilot, "__init__", counted)
+    ends = np.random.default_rng(0).integers(NODES, size=(2, NODES), dtype=np.int32)
+    ceiling_for(problem_of(sampler_of(sorted_arcs(NODES, *ends, np.full(NODES, 0.1)))), K)
+    assert len(others) > 1 and not any(others)
