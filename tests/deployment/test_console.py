@@ -10,6 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import psutil
 import pytest
 from processes import Process, files_in, is_gone, wait_until
 from workload import FLAGS, answer
@@ -53,6 +54,7 @@ def test_a_good_run_says_only_its_own_lines_and_leaves_nothing(
         assert answer(json.loads(run.succeed().out)) == expected.celf
     assert len(children) >= 3  # the JVM, the daemon and a worker
     ours = r"Picked up .*|Starting Spark|.*: utf-8 text.*|Network: .*|seed \d: .*"
+    ours += r"|.*: \d+ \w+ so far|.*: \d+% done, about .* left"  # on a busy machine
     assert all(re.fullmatch(ours, line) for line in run.err.splitlines()), run.err
     wait_until(lambda: all(map(is_gone, children)), "the JVM and its workers to end")
     assert files_in(short_folder) == []
@@ -75,6 +77,9 @@ def test_a_terminal_shows_how_far_a_long_step_is_and_ctrl_c_ends_it(edges, tmp_p
         open(terminal),
         Process(shell + command, tmp_path, TERM="xterm", COLUMNS=200) as run,
     ):
+        command_process = psutil.Process(run.pid)
         run.wait_for(lambda: re.search(rb"\d% done, about \d+ \w+ left", shown.read() or b""), "it")
         os.killpg(run.pid, signal.SIGINT)
+        # A terminal that nobody reads fills up, and then blocks the command.
+        wait_until(lambda: not shown.read() and is_gone(command_process), "the command to end")
         assert run.wait() == 1
