@@ -156,7 +156,7 @@ def test_a_collision_starts_the_work_again(spark, monkeypatch):
 
 
 def test_a_task_that_outgrows_its_set_or_turns_to_text_loses_no_id(monkeypatch):
-    monkeypatch.setattr(stages, "_CHUNK_ROWS", 10)
+    monkeypatch.setattr(stages, "_TABLE_ROWS", 10)
     monkeypatch.setattr(stages, "_MOST_DISTINCT", 25)
     names = [*map(str, range(100)), "007", *map(str, range(50, 149))]
     batches = pa.table({"src": names, "dst": names[::-1][:100] * 2}).to_batches(10)
