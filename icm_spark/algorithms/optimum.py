@@ -53,6 +53,13 @@ class NearSets:
         self.starts, self.members = starts[: sets + 1], packed[: starts[sets]]
         self.set_of = np.repeat(np.arange(sets, dtype=np.int32), np.diff(self.starts))
 
+    def by_node(self) -> tuple[Array, Array]:
+        """(first, holders), where the sets holders[first[v]:first[v + 1]] hold nodes[v]."""
+        first = np.append(0, np.bincount(self.members, minlength=len(self.nodes)).cumsum())
+        holders = np.empty_like(self.set_of)
+        dual.invert(self.members, self.set_of, first.copy(), holders)
+        return first, holders
+
 
 def most_met(selection: SelectionSets, seeds: Sequence[int]) -> int:
     """No allowed seeds meet more of these sets, with the given ones.
@@ -83,6 +90,7 @@ def most_met(selection: SelectionSets, seeds: Sequence[int]) -> int:
     score = counts[nodes].astype(np.int64) * WHOLE
     score[: len(near.nodes)] = np.bincount(near.members, y[near.set_of], len(near.nodes))
     score[: len(near.nodes)] += near.alone * WHOLE
+    first, holders = near.by_node()
     unpriced, heading = selection.scan.stopped + near.dropped, np.zeros(len(y), np.int64)
     best, pace, idle = selection.sets.size * WHOLE, 1.0, 0
     for _ in range(_STEPS):
@@ -90,7 +98,7 @@ def most_met(selection: SelectionSets, seeds: Sequence[int]) -> int:
         bound = (unpriced + len(y)) * WHOLE - int(y.sum()) + top
         idle = 0 if bound < best else idle + 1
         best, pace = min(best, bound), pace * (0.7 if idle and idle % 4 == 0 else 1)
-        square = dual.steer(near.starts, near.members, y, taken, heading)
+        square = dual.steer(first, holders, y, taken, heading)
         if best <= met * WHOLE * (1 + _CLOSE) or not square:
             break
         step = min(int(pace * (bound - met * WHOLE) * SHARE**2 / square) + 1, WHOLE)  # Polyak's

@@ -15,21 +15,33 @@ SHARE = 1 << 8
 
 
 @lean
-def steer(starts: Array, members: Array, y: Array, taken: Array, heading: Array) -> int:
+def invert(members: Array, set_of: Array, free: Array, holders: Array) -> None:
+    """List in `holders` the sets that hold each node. Those of node v go from free[v] on."""
+    for index in range(len(members)):
+        node = np.uint32(members[index])
+        holders[free[node]] = set_of[index]
+        free[node] += 1
+
+
+@lean
+def steer(first: Array, holders: Array, y: Array, taken: Array, heading: Array) -> int:
     """Add the subgradient to each set's `heading`, the direction in which its price will move.
 
     A price should rise if the nodes that are `taken` cover the set less than once, and fall if
-    more. Three quarters of the old heading stay. Returns the heading's squared length.
+    more. Three quarters of the old heading stay. Node v is in the sets
+    holders[first[v]:first[v + 1]]. Returns the heading's squared length.
     """
+    for j in range(len(y)):
+        heading[j] = (heading[j] * 3 >> 2) + SHARE
+    for node in range(len(first) - 1):
+        if taken[node]:
+            for index in range(first[node], first[node + 1]):
+                heading[np.uint32(holders[index])] -= taken[node]
     square = 0
     for j in range(len(y)):
-        slope = -SHARE
-        for index in range(starts[j], starts[j + 1]):
-            slope += taken[np.uint32(members[index])]
-        way = (heading[j] * 3 >> 2) - slope
-        if (way > 0 and y[j] == WHOLE) or (way < 0 and y[j] == 0):
-            way = 0
-        heading[j] = way
+        way = heading[j]
+        blocked = ((way > 0) & (y[j] == WHOLE)) | ((way < 0) & (y[j] == 0))
+        heading[j] = way = 0 if blocked else way
         square += way * way
     return square
 
