@@ -63,7 +63,7 @@ class Plan:
         return ScanRequest(
             stops,
             self.pool,
-            () if self.pool is None and not self.stop_crowded else self.reference,
+            self.reference,
             self.limit,
             stop_crowded=self.stop_crowded,
             rooted=self.rooted,
@@ -209,6 +209,8 @@ class _Pilot:
         expected = scan.counts * np.float32(size / plan.size)
         pool = _pool_of(self._problem.rules, scan.uncrowded, expected, room, reference)
         given = plan.stopped_by_given if plan.sentinels else scan.stopped * self._sets.unit
+        # Crowded sets are told apart for the nodes outside the pool, so only if there are any.
+        reference = [] if pool is None else reference
         return Plan(size, [*plan.sentinels, *sentinels], pool, reference, NO_LIMIT, given)
 
 
@@ -263,9 +265,11 @@ def _pool_of(
     """Everyone, if the `expected` memberships fit the `room`. Else the nodes of most merit."""
     if expected.sum(dtype=np.float64) <= room:
         return None
-    leading = highest(rules.rank(merit), max(LARGEST_POOL, 8 * len(reference)))
+    ranks = rules.rank(merit)
+    leading, allowed = highest(ranks, max(LARGEST_POOL, 8 * len(reference))), ranks >= 0
+    del ranks  # it has 8 bytes for each node
     unseen = expected[expected > 0].min() / 2  # what to expect of a node that was in no set
     fitting = np.cumsum(np.maximum(expected[leading], unseen), dtype=np.float64) <= room
     # Under a budget, one dear node may beat all the cheap ones.
-    strongest = highest(np.where(rules.rank(merit) >= 0, merit, -1), 8)
+    strongest = highest(np.where(allowed, merit, -1), 8)
     return np.union1d(leading[fitting], [*reference, *strongest]).astype(np.int32)

@@ -61,7 +61,8 @@ def ceiling_for(problem: Problem, k: int) -> Ceiling:
 
 def ceiling_near(problem: Problem, seeds: Sequence[int]) -> Ceiling:
     """A ceiling from seeds that are good already."""
-    plan = replace(plan_near(problem, seeds, problem.samples), stop_crowded=True)
+    plan = plan_near(problem, seeds, problem.samples)
+    plan = replace(plan, reference=list(seeds[len(plan.sentinels) :]), stop_crowded=True)
     return ceiling_on(SelectionSets(problem, plan), seeds)
 
 

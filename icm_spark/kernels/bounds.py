@@ -50,9 +50,8 @@ class Bounds:
         self._masks = block.active, after.active, block.covered, after.covered, ~willing
         self._live, self._samples = block.live, int(block.key[1]).bit_length()
         self._sums = np.empty((GROUP, nodes, 2), np.int32 if self._ceiling < 1 << 31 else np.int64)
-        self._ends = np.empty(
-            (2, 2, len(block.live) + 1), np.int32
-        )  # only the used part takes memory
+        # This has room for every arc, but only the part that is used takes memory.
+        self._ends = np.empty((2, 2, len(block.live) + 1), np.int32)
 
     def groups(self) -> range:
         """The first lane of each group of samples."""
