@@ -52,7 +52,7 @@ def choose_with_floor(
         sampler = None if worth is None else groups.sampler(worth)
         return campaign.on_sets(goal.rules, weight, options.samples, sampler, stream)
 
-    final, weights = plain, _favouring_the_worst(plain.shares)
+    final, compared, weights = plain, 1, _favouring_the_worst(plain.shares)
     if asked is None or (plain.shares - 2 * plain.errors).min() < asked - _ROUNDING:
         with campaign.record.phase("floor"):
             even, values = groups.worth(1 / len(groups.sizes)), campaign.terms.conditions.worth
@@ -64,10 +64,11 @@ def choose_with_floor(
             )
         floored = _scored(campaign, groups, choice_of(goal, picks, samples=size), weight)
         final = max(plain, floored, key=lambda scored: merit(scored.shares, scored.coverage, asked))
+        compared = 2
     with campaign.record.phase("certify"):
         # The ceiling on W comes from the plain seeds, since the best seeds give the lowest.
         final.choice.ceiling = plain.choice.ceiling or ceiling_near(problem(None, ""), seeds)
-        certify_choice(campaign, options, final.choice, compared=2)
+        certify_choice(campaign, options, final.choice, compared)
         weighted = problem(groups.worth(weights), "floor ceiling ")
         ceiling = floor_ceiling(replace(weighted, epsilon=min(2 * options.epsilon, 0.5)), options.k)
     return final.choice, final.details, _summary(groups, options, plain, final, ceiling)

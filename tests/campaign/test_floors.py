@@ -7,6 +7,7 @@ import pytest
 from networks import answer, network_of
 
 from icm_spark import InputError, Network, select_seeds
+from icm_spark.campaign import floor as floors
 from icm_spark.campaign.floor import merit
 
 STARS = {0: range(1, 9), 9: range(10, 16), 16: range(17, 20), 20: [21]}
@@ -42,6 +43,14 @@ def test_plain_seeds_that_meet_the_floor_are_kept(network):
     found = select_seeds(network, 4, groups=GROUPS, min_group_share=0.5, **FEW)
     assert found.seeds == [0, 9, 16, 20]
     assert found.floor["worst_share"] == found.floor["plain"]["worst_share"] == 1
+
+
+@pytest.mark.parametrize(("k", "rivals"), [(3, 2), (4, 1)])
+def test_the_risk_is_shared_only_if_a_second_choice_was_made(network, monkeypatch, k, rivals):
+    seen, certify = [], floors.certify_choice
+    monkeypatch.setattr(floors, "certify_choice", lambda *a: (seen.append(a[3]), certify(*a)))
+    select_seeds(network, k, groups=GROUPS, min_group_share=0.5, **FEW)
+    assert seen == [rivals]
 
 
 def test_values_costs_and_given_seeds_combine_with_it(network):
