@@ -26,7 +26,7 @@ ROWS = {**USUAL, **proof_rows.SUBSIM, **graph_rows.OPT_IN, **scale_rows.OPT_IN}
 
 
 def parse_arguments() -> argparse.Namespace:
-    listing = "\n".join(f"  {name:18}{row.__doc__}" for name, row in ROWS.items())
+    listing = "\n".join(f"  {name:20}{row.__doc__}" for name, row in ROWS.items())
     parser = argparse.ArgumentParser(
         description=__doc__,
         epilog=f"rows:\n{listing}",

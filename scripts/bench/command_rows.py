@@ -27,14 +27,14 @@ def cold(setting: Setting) -> Iterator[Line]:
     setting.fill_caches()
 
     def median(runs: Sequence[Finished]) -> Finished:
-        return sorted(runs, key=lambda run: run.seconds)[1]
+        return sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
 
     def installed(package: Path | None) -> Finished:
         with tempfile.TemporaryDirectory() as empty:
             return run_python(*command, package=package, NUMBA_CACHE_DIR=empty, **bare)
 
     # The two take turns, so that a change in the machine's speed meets both.
-    pairs = [[run_python(*command, package=each) for each in (None, release)] for _ in range(3)]
+    pairs = [[run_python(*command, package=each) for each in (None, release)] for _ in range(7)]
     new, old = map(median, zip(*pairs, strict=True))
     for state, ours, theirs in (
         ("cold", new, old),
