@@ -47,15 +47,10 @@ def execute(command: str, values: dict[str, Any], *, as_json: bool) -> int:
     ours = session.running_session() is None
     embedded = ours and not session.is_submitted() and not values.get("remote")
     embedded = embedded and "SPARK_REMOTE" not in os.environ
-    plain = embedded and not session.has_site_settings()
-    _check(command, values, local=plain)
-    with console.progress(), contextlib.ExitStack() as stack:
+    _check(command, values, local=embedded and not session.has_site_settings())
+    with console.progress():
         try:
             with _spark(values, needs, ours, embedded) as spark:
-                if plain:
-                    from icm_spark.execution.runner import warm_up
-
-                    stack.callback(warm_up(spark).join, 5)
                 summary = _work(spark, command, values)
         except NeedsJars as error:
             if not embedded or error.feature in needs:
@@ -79,7 +74,7 @@ def _work(spark: SparkSession, command: str, values: dict[str, Any]) -> dict[str
 
 def _get_ready() -> None:
     with contextlib.suppress(Exception):  # the work will meet the same error, and report it
-        from icm_spark.campaign.preload import preload
+        from icm_spark.preloading.libraries import preload
 
         preload("icm_spark.cli.work")
 

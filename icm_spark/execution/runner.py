@@ -3,13 +3,11 @@
 import contextlib
 import logging
 import re
-import threading
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
 from icm_spark.errors import InputError, SetupError, text_of
@@ -82,27 +80,13 @@ class SparkRunner:
         serve = replies.serve(function, arguments, prefix)
         frame = self.tasks(len(arguments)).mapInArrow(serve, chunks.SCHEMA)
         if len(arguments) > 2 and total_bytes * len(arguments) > _DIRECT_BYTES:
-            frame = frame.repartition(self.partitions, "channel").sortWithinPartitions(
-                *chunks.ORDER
-            )
+            frame = frame.repartition(self.partitions, "channel")
+            frame = frame.sortWithinPartitions(*chunks.ORDER)
             frame = frame.mapInArrow(replies.add_up, chunks.SCHEMA)
         with self.job(description, lambda: sum(ticks.read(prefix)) / len(arguments)):
             table = collect(frame)
         ticks.clear(prefix)
         return replies.receive(table)
-
-
-def warm_up(spark: SparkSession) -> threading.Thread:
-    """Run an empty job on another thread, so that its classes load while the input is looked at."""
-
-    def run() -> None:
-        with contextlib.suppress(Exception):  # the real jobs will meet it too, and tell
-            serve = replies.serve(Reply, [(np.zeros(1),)])
-            collect(SparkRunner(spark).tasks(1).mapInArrow(serve, chunks.SCHEMA))
-
-    thread = threading.Thread(target=run, daemon=True)
-    thread.start()
-    return thread
 
 
 def _explain(error: Exception) -> Exception | None:

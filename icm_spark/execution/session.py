@@ -16,7 +16,7 @@ from pyspark.sql import SparkSession
 from icm_spark import limits
 from icm_spark.errors import InputError, SetupError
 from icm_spark.execution import jars
-from icm_spark.execution.embedded import jvm, quiet, sockets
+from icm_spark.execution.embedded import jvm, quiet, sockets, warming
 
 _claimed: WeakSet[SparkSession] = WeakSet()
 
@@ -106,6 +106,7 @@ def start_embedded(
     """
     _require_java()
     master = master or "local[*]"
+    chosen, own_workers = _configured_keys(), master.startswith("local") and _has_own_workers()
     logging = Path(__file__).with_name("log4j2.properties")
     conf = {
         "spark.app.name": "icm-spark",
@@ -117,9 +118,9 @@ def start_embedded(
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")
         os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
         conf["spark.driver.host"] = conf["spark.driver.bindAddress"] = "127.0.0.1"
-        if _has_own_workers(master):
-            conf["spark.python.daemon.module"] = "icm_spark.execution.embedded.daemon"
-            conf |= sockets.settings()
+        if own_workers:
+            conf["spark.python.daemon.module"] = "icm_spark.preloading.daemon"
+            conf |= warming.SETTINGS | sockets.settings(chosen)
             if root := _package_root():
                 conf["spark.executorEnv.PYTHONPATH"] = root
         conf["spark.ui.enabled"] = "false"
@@ -138,10 +139,11 @@ def start_embedded(
     if "light" in needs and not jvm.names_a_collector() and not has_site_settings():
         options.append(jvm.LIGHT)
     conf["spark.driver.defaultJavaOptions"] = " ".join(options)
-    chosen = _configured_keys()
     conf = {key: conf[key] for key in conf.keys() - chosen} | {**settings, "spark.master": master}
     try:
         _launch(conf, meanwhile)
+        if own_workers and not master.startswith("local-cluster") and not has_site_settings():
+            return warming.warm_session(conf)
         return SparkSession.builder.config(map=dict(conf)).getOrCreate()
     except Exception as error:
         if "master" in str(error).lower():
@@ -170,16 +172,16 @@ def _package_root() -> str | None:
     return None if root.name in ("site-packages", "dist-packages") else str(root)
 
 
-def _has_own_workers(master: str | None) -> bool:
-    """Whether an embedded session's workers run this very Python and PySpark."""
-    python = os.environ.get("PYSPARK_PYTHON", sys.executable)
-    return (master or "local").startswith("local") and python == sys.executable and _is_pip_spark()
+def _has_own_workers() -> bool:
+    """Whether a local session's workers run this very Python and PySpark."""
+    return os.environ.get("PYSPARK_PYTHON", sys.executable) == sys.executable and _is_pip_spark()
 
 
 def stop_embedded(spark: SparkSession) -> None:
     """Stop the session and its JVM."""
     from pyspark import SparkContext
 
+    warming.finish()
     _stop_accumulators_aside(spark.sparkContext)
     spark.stop()
     gateway = SparkContext._gateway

@@ -1,7 +1,4 @@
-"""Loads the slow libraries ahead of the work, in a Spark that we start ourselves.
-
-The driver does so while the JVM starts. The workers' daemon does so once, before it forks them.
-"""
+"""The driver preloads while the JVM starts, and the daemon before it forks the workers."""
 
 import gc
 import importlib

@@ -1,7 +1,6 @@
 """Spark's daemon, which forks the Python workers, as an embedded session runs it."""
 
 import contextlib
-import importlib
 import sys
 from typing import Any
 
@@ -36,7 +35,9 @@ def serve() -> None:
 
     ignore_pandas_warning()
     with contextlib.suppress(Exception):  # a task will meet the same error, and report it
-        importlib.import_module("icm_spark.campaign.preload").preload(*_WORKERS_IMPORT)
+        from icm_spark.preloading.libraries import preload
+
+        preload(*_WORKERS_IMPORT)
     daemon.worker = worker  # type: ignore[assignment]
     daemon.manager()
 

@@ -1,0 +1,1 @@
+"""Loads the slow libraries ahead of the work, in a Spark that we start ourselves."""
