@@ -49,11 +49,17 @@ def test_a_packed_environment_on_a_cluster_that_grows_and_loses_a_container(
                         return process
         return None
 
+    def has_had_another_executor():
+        holder_of_the_graph()
+        return len(executors) > 1
+
     with Process(command, tmp_path, **yarn.variables) as run:
         run.wait_for(holder_of_the_graph, "the shards").kill()
+        # The first executor may have held the graph before YARN had started any other.
+        run.wait_for(has_had_another_executor, "a second executor")
         run.succeed()
     summary = json.loads(yarn.fs("-cat", "/seeds/summary.json"))
     assert answer(summary) == expected.celf
-    assert summary["run"]["partitions"] == 3 and len(executors) > 1
+    assert summary["run"]["partitions"] == 3
     listing = yarn.fs("-ls", "-R", "/")
     assert "/seeds.html" in listing and "/staging/" not in listing
